@@ -1,0 +1,3 @@
+//! The `kvctl` command.
+
+fn main() {}

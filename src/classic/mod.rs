@@ -1,0 +1,1 @@
+//! The classic digital search structures, in memory.
