@@ -1,0 +1,70 @@
+//! The one interface of all six structures.
+
+use super::key::Entry;
+use super::{Error, Key, Statistics};
+
+/// Keeps [`DigitalMap`] to this crate's types, so that it can gain methods.
+pub trait Sealed {}
+
+/// A map from [`Key`]s to values of type `V` that searches by the keys' bits or digits.
+///
+/// No method recurses, and neither does dropping or cloning, so depth costs time but no stack.
+/// Only this crate implements the trait.
+pub trait DigitalMap<V>: Sealed {
+    /// Whether [`iter`](Self::iter) goes in key order: true of all but the digital search tree.
+    const ORDERED: bool;
+
+    /// The number of keys.
+    fn len(&self) -> usize;
+
+    /// Whether there are no keys.
+    fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Stores `value` under a copy of `key`, and returns the value that was there.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Full`] if the structure has run out of node numbers.
+    fn insert(&mut self, key: Key<'_>, value: V) -> Result<Option<V>, Error>;
+
+    /// Looks for `key` and counts the work done.
+    fn search(&self, key: Key<'_>) -> Search<'_, V>;
+
+    /// The value stored under `key`.
+    fn get(&self, key: Key<'_>) -> Option<&V> {
+        self.search(key).value
+    }
+
+    /// Removes `key` and returns its value.
+    fn remove(&mut self, key: Key<'_>) -> Option<V>;
+
+    /// Every key with its value, in key order where [`ORDERED`](Self::ORDERED) holds.
+    fn iter<'a>(&'a self) -> impl Iterator<Item = (Key<'a>, &'a V)>
+    where
+        V: 'a;
+
+    /// Counts the nodes, and searches for every key to count the steps.
+    fn statistics(&self) -> Statistics;
+}
+
+/// What one search found, and what it cost.
+#[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Search<'a, V> {
+    /// The key's value, if the key is there.
+    pub value: Option<&'a V>,
+    /// The number of tests of a bit, a digit or the key's length.
+    pub steps: usize,
+    /// The number of comparisons with a whole stored key.
+    pub key_comparisons: usize,
+}
+
+impl<'a, V> Search<'a, V> {
+    /// Ends a trie search with its one comparison, if the steps led to a key at all.
+    pub(super) fn conclude(key: Key<'_>, steps: usize, reached: Option<&'a Entry<V>>) -> Self {
+        let value = reached.filter(|entry| entry.key() == key).map(|entry| &entry.value);
+        Self { value, steps, key_comparisons: usize::from(reached.is_some()) }
+    }
+}

@@ -1,0 +1,94 @@
+//! Counting a structure's nodes, memory and search steps.
+
+use std::collections::BTreeMap;
+
+use super::{DigitalMap, Error, Key};
+
+/// The size of a structure, and the cost of one successful search for each of its keys.
+///
+/// A step is one test of a bit, a digit or the key's length. Means are zero when there are no keys.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// The number of keys.
+    pub keys: u64,
+    /// The number of nodes of every kind. A bucket of several keys is one node.
+    pub nodes: u64,
+    /// The number of nodes at which a search can take a step.
+    pub branch_nodes: u64,
+    /// The memory of the nodes and of one copy of each key. Room kept for growth, the allocator's
+    /// own overhead and whatever the values point to are left out.
+    pub bytes: u64,
+    /// The mean number of steps in a search.
+    pub mean_steps: f64,
+    /// The number of steps in the longest search.
+    pub max_steps: usize,
+    /// The mean number of comparisons with a whole key in a search.
+    pub mean_key_comparisons: f64,
+    /// For each number of steps that occurs, how many keys take that many.
+    pub depth_histogram: BTreeMap<usize, u64>,
+}
+
+impl Statistics {
+    /// The statistics of `map`.
+    pub(super) fn of<V>(map: &(impl DigitalMap<V> + Footprint)) -> Self {
+        Self::from_searches(map, map.iter().map(|(key, _)| key))
+    }
+
+    /// The statistics of `map`, which holds exactly `keys`.
+    pub(super) fn from_searches<'k, V>(
+        map: &(impl DigitalMap<V> + Footprint),
+        keys: impl Iterator<Item = Key<'k>>,
+    ) -> Self {
+        let census = map.census();
+        let mut all = Self {
+            nodes: census.nodes(),
+            branch_nodes: census.branches,
+            bytes: map.node_bytes(census, map.len() as u64),
+            ..Self::default()
+        };
+        let (mut steps, mut comparisons) = (0, 0);
+        for key in keys {
+            let search = map.search(key);
+            debug_assert!(search.value.is_some(), "a stored key was not found");
+            all.keys += 1;
+            all.bytes += key.as_bytes().len() as u64;
+            all.max_steps = all.max_steps.max(search.steps);
+            *all.depth_histogram.entry(search.steps).or_default() += 1;
+            steps += search.steps as u64;
+            comparisons += search.key_comparisons as u64;
+        }
+        let searches = all.keys.max(1) as f64;
+        all.mean_steps = steps as f64 / searches;
+        all.mean_key_comparisons = comparisons as f64 / searches;
+        all
+    }
+}
+
+/// How many nodes a structure has, or will have.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Census {
+    /// Nodes at which a search can take a step.
+    pub(super) branches: u64,
+    /// All the others.
+    pub(super) leaves: u64,
+}
+
+impl Census {
+    pub(super) fn nodes(self) -> u64 {
+        self.branches + self.leaves
+    }
+}
+
+/// What a structure's nodes cost. One formula serves the forecast and the report, so a structure
+/// that was let in under a memory limit is never reported above it.
+pub(super) trait Footprint {
+    /// The nodes there are now.
+    fn census(&self) -> Census;
+
+    /// The memory of such nodes with `keys` keys in them, apart from the keys' own bytes.
+    fn node_bytes(&self, census: Census, keys: u64) -> u64;
+
+    /// Allocates for exactly these nodes, so that no array doubles on the way there.
+    fn reserve(&mut self, census: Census) -> Result<(), Error>;
+}
