@@ -1,1 +1,138 @@
-//! Tables as text files.
+//! Tables as text files: streaming readers and writers for five [`Format`]s.
+//!
+//! ```
+//! use patkv::TableKind;
+//! use patkv::formats::{Format, Item, ReadOptions, WriteOptions};
+//!
+//! let file = "Stock list\n\nfruit;count\r\npear;007\r\n";
+//! let mut reader = ReadOptions::new(Format::Csv).reader(file.as_bytes())?;
+//!
+//! let mut out = Vec::new();
+//! let mut writer = WriteOptions::new(Format::Jsonl).writer(&mut out)?;
+//! writer.begin_table("stock", &TableKind::Bytes)?;
+//! while let Some(item) = reader.read()? {
+//!     if let Item::Entry { key, value, .. } = item {
+//!         writer.entry(key, value)?;
+//!     }
+//! }
+//! writer.finish()?;
+//!
+//! assert_eq!(out, b"{\"key\":\"pear\",\"value\":\"007\"}\n");
+//! assert_eq!(reader.notices().len(), 2); // the semicolons and the title
+//! # Ok::<(), patkv::formats::Error>(())
+//! ```
+//!
+//! Nothing is printed: a guess comes back as a [`Notice`], and a file that can be read in two
+//! ways as an [`Error`] that names the option to set. Cells stay text and are never retyped,
+//! trimmed or normalised.
+//!
+//! # Encodings and line ends
+//!
+//! A byte-order mark selects UTF-8 or UTF-16. Without one or an [`Encoding`], the first line
+//! that is not ASCII decides, however late it comes:
+//!
+//! | That line | The file is | Refused from there on |
+//! |---|---|---|
+//! | is valid UTF-8 | UTF-8 | invalid UTF-8 |
+//! | is not | Windows-1252, with a notice | UTF-8 characters, unassigned or binary bytes, and four bytes above ASCII in a row |
+//!
+//! A file that looks like UTF-16 without a mark is refused, as are UTF-32, gzip and zip. Lines
+//! end in LF, CRLF or CR, and the last needs no ending. Empty lines are skipped and counted.
+//!
+//! # `tsv` and `lines`
+//!
+//! A `tsv` key ends at the first tab; a `lines` key is the whole line. Spaces, quotes and further
+//! tabs are data. `tsv` skips lines of only tabs or only spaces, and a first line `sep=<TAB>`.
+//! A lone CR in a file of LFs is refused. [`Encoding::RAW`] turns these rules off.
+//!
+//! What the writer accepts loads back the same. It refuses line breaks, NUL, invalid UTF-8, a
+//! leading byte-order mark, a line that would be skipped or too long, a tab in a `tsv` key, and
+//! any value in `lines`.
+//!
+//! # `csv`
+//!
+//! The first 100 lines settle the layout:
+//!
+//! - The delimiter is that of a `sep=` line, or whichever of comma, semicolon, tab and `|` makes
+//!   the most regular table. If spaces follow each one, they are dropped.
+//! - The header is the first row that names every column. Rows above it are a title if they have
+//!   one cell each or an empty row follows them, and the header has no numbers in it.
+//! - The key is the first column. The value is empty with one column, the other cell with two,
+//!   and with more a JSON object of the other cells, as strings. Its names are the header's,
+//!   trimmed; a column with no name goes by its number.
+//!
+//! A row with too few cells, or with text in extra ones, is an error. So are an unclosed quote
+//! and text after a closing one.
+//!
+//! The writer puts an apostrophe before a cell that starts with a tab or line break, or whose
+//! first visible character is `=`, `+`, `-` or `@`, unless it is a plain number. The apostrophe
+//! stays when the file is loaded, so use [`WriteOptions::verbatim`] for an exact copy. It refuses
+//! NUL, invalid UTF-8, a row too long to load, and an entry with neither key nor value.
+//!
+//! # `jsonl`
+//!
+//! Key and value are the fields `key` and `value`, or for binary data `key_base64` and
+//! `value_base64`. A string gives its text; any other value gives its JSON exactly as written.
+//! If the first object has no value field, the value of each is an object of its other fields,
+//! or empty if it has none.
+//!
+//! The writer takes every entry. It uses base64 for invalid UTF-8 and for values over 8 MiB.
+//!
+//! # `mdb`
+//!
+//! Both the `bytevalue` and the `print` form are read; `bytevalue` is written. A dump that is
+//! empty or cut off, or has a database with duplicate keys, is refused.
+//!
+//! `main` alone is written as a section with no name, which LMDB loads into its unnamed
+//! database. Beside other tables it is `database=main`, so that `mdb_dump -a` finds it. A dump of
+//! no tables is an empty `main`. The rest of a store is kept in ways that `mdb_load` accepts:
+//!
+//! | In the header | Means | Survives LMDB |
+//! |---|---|---|
+//! | `database=patkv-escaped:NAME` | a name with control characters, in `print` escapes | yes |
+//! | `patkv_kind=bits` | [`TableKind::Bits`](crate::TableKind::Bits) | no |
+//! | `patkv_kind=typed`, `patkv_key_type=`, `patkv_value_type=` | [`TableKind::Typed`](crate::TableKind::Typed) | no |
+//! | `patkv_more=1` | another section must follow | no |
+//!
+//! # Limits
+//!
+//! | What | At most |
+//! |---|---|
+//! | A line, or a `csv` row | [`DEFAULT_MAX_LINE_LEN`], or [`ReadOptions::max_line_len`] |
+//! | A key; a value | [`MAX_KEY_LEN`](crate::MAX_KEY_LEN); [`MAX_VALUE_LEN`](crate::MAX_VALUE_LEN) |
+//! | Cells in a row, fields in an object | 16,384 |
+//! | Levels of JSON | 128 |
+//!
+//! Memory stays within a small multiple of the line limit. Two kinds of line are exempt, so that
+//! every dump loads back: the data lines of `mdb`, and `jsonl` lines that hold a key and then
+//! `value_base64` as the writer lays them out. They are decoded as they stream, and take the
+//! memory of their value.
+
+mod columns;
+mod csv;
+mod encoding;
+mod error;
+mod format;
+mod input;
+mod jsonl;
+mod mdb;
+mod notice;
+mod plain;
+mod read_options;
+mod reader;
+mod record;
+mod writer;
+
+pub use self::encoding::Encoding;
+pub use self::error::{BadInput, Cause, Error, Unwritable};
+pub use self::format::Format;
+pub use self::notice::Notice;
+pub use self::read_options::ReadOptions;
+pub use self::reader::{Item, Reader};
+pub use self::writer::{WriteOptions, Writer};
+
+/// The most bytes in a line unless [`ReadOptions::max_line_len`] says otherwise: 64 MiB.
+pub const DEFAULT_MAX_LINE_LEN: usize = 64 << 20;
+
+const MAX_COLUMNS: usize = 16_384;
+const MAX_NESTING: usize = 128;

@@ -1,0 +1,110 @@
+//! Turns a row into an entry: which cell is the key, and which are the value.
+
+use std::collections::HashSet;
+
+use super::row::Row;
+use super::title::is_filled;
+use crate::formats::ReadOptions;
+use crate::formats::columns::{append_json_object, append_json_string, find, missing};
+use crate::formats::error::{Cause, Error, Result, counted, quoted};
+use crate::formats::record::{Part, Record};
+
+pub(super) struct Columns {
+    /// The line of the row that set the number of columns.
+    line: u64,
+    /// A column with no name goes by its number.
+    names: Vec<String>,
+    key: usize,
+    value: Value,
+    hex: bool,
+}
+
+enum Value {
+    Empty,
+    Cell(usize),
+    /// A JSON object of all cells but the key.
+    Rest,
+}
+
+impl Columns {
+    /// Resolves the options against the header or, in a file without one, the first row.
+    /// Unnamed columns at the end of a header count only if they are among the first `used`.
+    pub fn new(first: &Row, used: usize, options: &ReadOptions) -> Result<Self> {
+        let line = first.line;
+        let is_column =
+            |&column: &usize| !options.header || column < used || is_filled(first.cell(column));
+        let count = (0..first.len()).rfind(is_column).map_or(1, |last| last + 1);
+        let names: Vec<String> = (0..count)
+            .map(|column| match first.cell(column).trim() {
+                name if options.header && !name.is_empty() => name.to_owned(),
+                _ => (column + 1).to_string(),
+            })
+            .collect();
+        let choose = |wanted: &Option<String>, part| {
+            wanted.as_ref().map(|wanted| position(&names, wanted, part, line)).transpose()
+        };
+        let value = choose(&options.value, Part::Value)?;
+        let key = choose(&options.key, Part::Key)?.unwrap_or(0);
+        let value = match (value, count) {
+            (Some(column), _) => Value::Cell(column),
+            (None, 1) => Value::Empty,
+            (None, 2) => Value::Cell(1 - key),
+            (None, _) => Value::Rest,
+        };
+        let columns = Self { line, names, key, value, hex: options.hex };
+        if matches!(columns.value, Value::Rest) {
+            columns.check_rest()?;
+        }
+        Ok(columns)
+    }
+
+    pub fn fill(&self, row: &Row, record: &mut Record) -> Result<()> {
+        let count = self.names.len();
+        if row.len() < count || (count..row.len()).any(|extra| is_filled(row.cell(extra))) {
+            return Err(self.ragged(row));
+        }
+        let value = if let Value::Cell(column) = self.value { row.cell(column) } else { "" };
+        record.set(row.line, row.cell(self.key).as_bytes(), value.as_bytes(), self.hex)?;
+        if matches!(self.value, Value::Rest) {
+            let members = self.rest().map(|(column, name)| (name, row.cell(column)));
+            append_json_object(&mut record.value, members, append_json_string)?;
+        }
+        Ok(())
+    }
+
+    fn rest(&self) -> impl Iterator<Item = (usize, &str)> {
+        self.names.iter().map(String::as_str).enumerate().filter(|&(column, _)| column != self.key)
+    }
+
+    fn check_rest(&self) -> Result<()> {
+        let mut seen = HashSet::new();
+        let fault = match self.rest().find(|&(_, name)| !seen.insert(name)) {
+            Some((_, name)) => format!("two columns are named {}", quoted(name)),
+            None if self.hex => "--hex takes a single value".to_owned(),
+            None => return Ok(()),
+        };
+        let message =
+            format!("{fault}, so the cells cannot form a JSON object; choose one with --value");
+        Err(Cause::Column.at(self.line, message))
+    }
+
+    fn ragged(&self, row: &Row) -> Error {
+        let message = format!(
+            "the row that starts with {} has {}, but line {} has {}; correct the row, or use \
+             --delimiter or --skip if the separator or header was mistaken",
+            quoted(row.cell(0)),
+            counted(row.len() as u64, "cell"),
+            self.line,
+            counted(self.names.len() as u64, "column"),
+        );
+        Cause::Column.at(row.line, message)
+    }
+}
+
+fn position(names: &[String], wanted: &str, part: Part, line: u64) -> Result<usize> {
+    let listed = names.iter().map(String::as_str);
+    let number = wanted.trim().parse::<usize>().ok().filter(|n| (1..=names.len()).contains(n));
+    find(listed.clone(), wanted, part, line)?
+        .or(number.map(|number| number - 1))
+        .ok_or_else(|| missing(listed, "column", wanted, part, line))
+}

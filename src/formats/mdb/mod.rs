@@ -1,0 +1,133 @@
+//! `mdb`: reads the sections of an LMDB dump, decoding data lines as they stream.
+
+mod escape;
+mod header;
+mod write;
+
+use std::io::Read;
+
+use self::header::Header;
+pub(super) use self::write::Sections;
+use super::Notice;
+use super::error::{Cause, Error, Result, quoted};
+use super::input::{CHUNK_LEN, Ending, Input, LineEnds};
+use super::record::{Part, Record, Remarks, append_hex};
+
+/// The table that a section with no name stands for.
+pub(super) const UNNAMED: &str = "main";
+
+const DATA_END: &str = "DATA=END";
+
+pub(super) enum Found<'a> {
+    Table(&'a Header),
+    Entry,
+    End,
+}
+
+#[derive(Default)]
+pub(super) struct Parser {
+    /// The latest section's header. Each starts afresh: nothing carries over from the last.
+    header: Option<Header>,
+    in_data: bool,
+    line_ends: LineEnds,
+    decoded: Vec<u8>,
+}
+
+impl Parser {
+    pub fn read(
+        &mut self,
+        input: &mut Input<impl Read>,
+        record: &mut Record,
+        remarks: &mut Remarks,
+    ) -> Result<Found<'_>> {
+        if self.in_data {
+            record.start(input.next_number());
+            if self.data_line(input, Part::Key, &mut record.key, remarks)? {
+                if self.data_line(input, Part::Value, &mut record.value, remarks)? {
+                    return Ok(Found::Entry);
+                }
+                return Err(Cause::CutOff.at(record.line, "the section is cut off after this key"));
+            }
+            self.in_data = false;
+        }
+        let Some(header) = Header::read(input)? else {
+            return match &self.header {
+                None => Err(cut_off(input.next_number(), "its first header")),
+                Some(last) if last.more => {
+                    Err(cut_off(input.next_number(), "the table that patkv_more=1 announced"))
+                }
+                Some(_) => Ok(Found::End),
+            };
+        };
+        if header.reordered {
+            remarks.once(Notice::OrderChanged { table: header.table().to_owned() });
+        }
+        self.in_data = true;
+        Ok(Found::Table(self.header.insert(header)))
+    }
+
+    /// Decodes the next line into `out`, or returns `false` at the end of the section.
+    fn data_line(
+        &mut self,
+        input: &mut Input<impl Read>,
+        part: Part,
+        out: &mut Vec<u8>,
+        remarks: &mut Remarks,
+    ) -> Result<bool> {
+        let print = self.header.as_ref().is_some_and(|header| header.print);
+        let line = input.next_number();
+        let mut first = true;
+        loop {
+            let piece = input.piece(CHUNK_LEN)?.ok_or_else(|| cut_off(line, DATA_END))?;
+            let mut text = piece.text;
+            if first && text == DATA_END.as_bytes() {
+                return Ok(false);
+            } else if piece.ending == Ending::Eof {
+                return Err(cut_off(line, DATA_END));
+            } else if std::mem::take(&mut first) {
+                text = text.strip_prefix(b" ").ok_or_else(|| not_data(text, line))?;
+            }
+            self.decoded.clear();
+            let left_over = if print {
+                self.line_ends.check(piece)?;
+                if text.contains(&b'\\') {
+                    remarks.once(Notice::PrintEscapes { line });
+                }
+                escape::unescape(&mut self.decoded, text)
+            } else {
+                let odd = text.len() % 2;
+                append_hex(&mut self.decoded, &text[..text.len() - odd]).map(|()| odd)
+            };
+            let unfinished = piece.ending == Ending::Unfinished;
+            let left_over = left_over.filter(|&len| unfinished || len == 0);
+            let left_over = left_over.ok_or_else(|| undecodable(text, print, line))?;
+            part.append(out, &self.decoded, line)?;
+            if !unfinished {
+                return Ok(true);
+            }
+            input.unread(left_over);
+        }
+    }
+}
+
+fn cut_off(line: u64, awaited: &str) -> Error {
+    Cause::CutOff.at(line, format!("the dump is cut off: it ends before {awaited}; dump it again"))
+}
+
+fn not_data(text: &[u8], line: u64) -> Error {
+    if text.starts_with(b"VERSION=") {
+        return Cause::CutOff.at(line, "the section above is cut off: it has no DATA=END");
+    }
+    let message = format!("{} is not DATA=END, and lacks the space that starts data", quoted(text));
+    Cause::Syntax.at(line, message)
+}
+
+fn undecodable(text: &[u8], print: bool, line: u64) -> Error {
+    let fault = if print {
+        "has a bad backslash escape, as mdb_dump -p wrote before LMDB 0.9.25; dump it again \
+         without -p, in bytevalue form"
+    } else {
+        "is not pairs of hex digits"
+    };
+    Cause::Syntax.at(line, format!("{} {fault}", quoted(text)))
+}
