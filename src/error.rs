@@ -1,0 +1,202 @@
+//! Everything that can go wrong, with the evidence for it.
+
+use std::borrow::Cow;
+use std::path::PathBuf;
+use std::time::Duration;
+use std::{fmt, io};
+
+use crate::key::{MAX_KEY_LEN, MAX_VALUE_LEN, TableKind};
+
+/// The result of a call into the store.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system refused something. A transaction that meets this does not commit, and
+    /// the store takes writes again once the cause, such as a full disk, is gone.
+    #[error("cannot {action} {path:?}: {source}")]
+    #[non_exhaustive]
+    Io {
+        /// What was being done, such as `write`.
+        action: &'static str,
+        /// The file or directory.
+        path: PathBuf,
+        /// The system's reason.
+        source: io::Error,
+    },
+    /// Stored bytes are not what was written.
+    #[error("the store is damaged: {0}")]
+    Damaged(Damage),
+    /// Nothing is at the path, and the options did not allow creating a store.
+    #[error("there is no store at {0:?}")]
+    NoStore(PathBuf),
+    /// The path holds something else. Nothing was written to it.
+    #[error("{path:?} is not a patkv store: {reason}")]
+    #[non_exhaustive]
+    NotAStore {
+        /// The path given.
+        path: PathBuf,
+        /// What was found there.
+        reason: &'static str,
+    },
+    /// The destination of a backup or a salvage is taken.
+    #[error("{0:?} already exists; choose a new name")]
+    DestinationExists(PathBuf),
+    /// A later release wrote the store.
+    #[error("the store has format version {0} and this release reads version 1; upgrade patkv")]
+    UnsupportedVersion(u32),
+    /// The store requires features, given as flag bits, that this release lacks.
+    #[error("the store requires unknown feature flags {0:#x}; upgrade patkv")]
+    UnsupportedFeatures(u32),
+    /// Another handle has the store open for writing.
+    #[error("{path:?} is locked by another writer (waited {waited:?})")]
+    #[non_exhaustive]
+    Locked {
+        /// The store.
+        path: PathBuf,
+        /// How long the call waited for the lock.
+        waited: Duration,
+    },
+    /// The store was opened read-only.
+    #[error("the store is open read-only")]
+    ReadOnly,
+    /// The handle was opened by the parent of this forked process.
+    #[error("this handle belongs to the parent process; open the store again after a fork")]
+    Forked,
+    /// The call needs the write lock, which this thread's own transaction holds.
+    #[error("this thread has a write transaction open; commit or drop it first")]
+    WouldDeadlock,
+    /// The disk failed at the commit point. The commit is whole or absent; reopen to see which.
+    #[error("the commit may or may not have been saved: {0}")]
+    CommitUnconfirmed(#[source] Box<Error>),
+    /// A sync failed, so what the disk holds is unknown. The handle reads but no longer writes.
+    #[error("an earlier sync failed; reopen the store to write again")]
+    Poisoned,
+    /// An earlier call stopped halfway through a change.
+    #[error("an earlier error broke this transaction; drop it or roll back to a savepoint")]
+    TransactionBroken,
+    /// The savepoint is of another transaction, or a rollback went back past it.
+    #[error("the savepoint is not part of this transaction")]
+    UnknownSavepoint,
+    /// No table has this name.
+    #[error("there is no table {0:?}")]
+    NoSuchTable(String),
+    /// A table already has this name.
+    #[error("table {0:?} already exists")]
+    TableExists(String),
+    /// The transaction has another handle to this table.
+    #[error("table {0:?} is already open in this transaction; drop that handle first")]
+    TableInUse(String),
+    /// A table's name, of the given length in bytes, is empty or too long.
+    #[error("a table's name has 1 to {MAX_KEY_LEN} bytes, not {0}")]
+    BadTableName(usize),
+    /// The table was made for other keys or values.
+    #[error("table {table:?} holds {stored}, not {requested}")]
+    #[non_exhaustive]
+    WrongKind {
+        /// The table's name.
+        table: String,
+        /// What it was made with.
+        stored: Box<TableKind>,
+        /// What the call asked for.
+        requested: Box<TableKind>,
+    },
+    /// A join needs every key of the left table below every key of the right.
+    #[error("cannot join: not every key of {left:?} is below every key of {right:?}")]
+    #[non_exhaustive]
+    TablesOverlap {
+        /// The left table.
+        left: String,
+        /// The right table.
+        right: String,
+    },
+    /// A key of this many bytes is past the limit.
+    #[error("a key of {0} bytes is past the limit of {MAX_KEY_LEN}")]
+    KeyTooLong(usize),
+    /// A value of this many bytes is past the limit.
+    #[error("a value of {0} bytes is past the limit of {MAX_VALUE_LEN}")]
+    ValueTooLong(usize),
+    /// A key or value does not convert to or from its table's type.
+    #[error("not a valid {expected}: {reason}")]
+    #[non_exhaustive]
+    Encoding {
+        /// The name of the type.
+        expected: String,
+        /// What is wrong.
+        reason: String,
+    },
+    /// The store has reached the named limit of its format.
+    #[error("the store has reached its limit of {0}")]
+    Limit(&'static str),
+}
+
+impl Error {
+    /// An [`Error::Encoding`], for use in your own key and value types.
+    pub fn encoding(expected: impl Into<String>, reason: impl fmt::Display) -> Self {
+        Self::Encoding { expected: expected.into(), reason: reason.to_string() }
+    }
+
+    #[cold]
+    pub(crate) fn in_data(offset: u64, problem: impl Into<Cow<'static, str>>) -> Self {
+        Self::Damaged(Damage::new(StoreFile::Data, offset, problem))
+    }
+
+    #[cold]
+    pub(crate) fn in_log(offset: u64, problem: impl Into<Cow<'static, str>>) -> Self {
+        Self::Damaged(Damage::new(StoreFile::Wal, offset, problem))
+    }
+
+    /// Separates damage, which a checker notes and passes, from errors that stop it.
+    pub(crate) fn into_damage(self) -> Result<Damage> {
+        match self {
+            Self::Damaged(damage) => Ok(damage),
+            other => Err(other),
+        }
+    }
+}
+
+/// A damaged place in one of the store's files.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Damage {
+    /// The file.
+    pub file: StoreFile,
+    /// Where the damaged page, extent or record starts, in bytes.
+    pub offset: u64,
+    /// What is wrong with it.
+    pub problem: Cow<'static, str>,
+}
+
+impl Damage {
+    pub(crate) fn new(file: StoreFile, offset: u64, problem: impl Into<Cow<'static, str>>) -> Self {
+        Self { file, offset, problem: problem.into() }
+    }
+}
+
+impl fmt::Display for Damage {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "file `{}`, offset {}: {}", self.file.name(), self.offset, self.problem)
+    }
+}
+
+/// One of the files in a store's directory that hold data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StoreFile {
+    /// The pages.
+    Data,
+    /// The write-ahead log.
+    Wal,
+}
+
+impl StoreFile {
+    /// The file's name within the directory.
+    pub const fn name(self) -> &'static str {
+        match self {
+            Self::Data => "data",
+            Self::Wal => "wal",
+        }
+    }
+}
