@@ -1,0 +1,275 @@
+//! Putting and deleting one key. Most calls patch one leaf and the counts above it.
+//!
+//! Every change takes a root and gives the new one. After an error the old root is not to be used.
+
+use super::leaves::{CONTRADICTION, Fill, Run, THIN};
+use super::links::{self, Links};
+use super::{Pages, PagesMut, Root, Trie};
+use crate::error::Result;
+use crate::key::{Difference, Position, Side};
+use crate::page::{
+    Branching, CAPACITY, Child, Field, MAX_INLINE_KEY, MAX_PAYLOAD, NODE_SIZE, Payload,
+};
+
+/// One branch on the way to a leaf.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Step {
+    pub branch: Child,
+    /// The node whose link was taken.
+    pub index: usize,
+    /// The child that it leads to.
+    pub slot: usize,
+    /// The last position tested in this branch.
+    last_test: Option<Position>,
+}
+
+/// The entry that a search for a key ends at.
+struct Found {
+    leaf: Child,
+    index: usize,
+    /// `None` if it is that key.
+    parting: Option<Difference>,
+}
+
+/// Changes tries.
+#[derive(Debug)]
+pub struct Editor<P> {
+    pub pages: P,
+    /// The branches above the page being changed, from the root down.
+    pub(super) path: Vec<Step>,
+}
+
+impl<P: PagesMut> Editor<P> {
+    pub fn new(pages: P) -> Self {
+        Self { pages, path: Vec::new() }
+    }
+
+    pub fn trie(&self, root: Root) -> Trie<P::View<'_>> {
+        Trie { pages: self.pages.view(), root }
+    }
+
+    #[inline(always)]
+    fn descend(&mut self, mut child: Child, key: &[u8]) -> Result<Found> {
+        self.path.clear();
+        let pages = self.pages.view();
+        let mut page = pages.page(child)?;
+        while !child.is_leaf() {
+            let (branch, index) = (child, page.find(key));
+            child = page.child_of(index);
+            pages.prefetch(child);
+            let (slot, last_test) = (page.slot(index), page.last_test(index));
+            self.path.push(Step { branch, index, slot, last_test });
+            page = pages.page(child)?;
+        }
+        let index = page.find(key);
+        let found = Trie { pages, root: None }.key_at(page, index)?;
+        Ok(Found { leaf: child, index, parting: Difference::between(key, found) })
+    }
+
+    /// Links the path to a new version of the page at its end, and gives the new root.
+    #[inline]
+    pub(super) fn propagate(&mut self, mut child: Child) -> Result<Child> {
+        while let Some(step) = self.path.pop() {
+            let mut page = self.pages.writable(step.branch)?;
+            page.set_child(step.slot, child);
+            child = page.page().as_child();
+        }
+        Ok(child)
+    }
+
+    /// Takes apart the branch at the end of the path. Gives the link that the path took, too.
+    fn open_parent(&mut self, leaf: Child) -> Result<(Links, usize)> {
+        match self.path.pop() {
+            Some(step) => Ok((self.open_branch(step.branch)?, step.index)),
+            None => Ok((links::single(leaf), 0)),
+        }
+    }
+
+    #[inline]
+    fn with_value<'v>(&mut self, key: Field<'v>, value: &'v [u8]) -> Result<Payload<'v>> {
+        let inline = Payload { key, value: Field::Inline(value) };
+        if inline.size() <= MAX_PAYLOAD {
+            return Ok(inline);
+        }
+        Ok(Payload { key, value: Field::Extent(self.pages.store_extent(value)?) })
+    }
+
+    #[inline]
+    pub(super) fn payload<'v>(&mut self, key: &'v [u8], value: &'v [u8]) -> Result<Payload<'v>> {
+        let key = match key.len() {
+            ..=MAX_INLINE_KEY => Field::Inline(key),
+            _ => Field::Extent(self.pages.store_extent(key)?),
+        };
+        self.with_value(key, value)
+    }
+
+    pub fn put(&mut self, root: Root, key: &[u8], value: &[u8]) -> Result<Root> {
+        let Some(root) = root else {
+            let payload = self.payload(key, value)?;
+            return self.lone_leaf(payload).map(Some);
+        };
+        let found = self.descend(root, key)?;
+        let Some(parting) = found.parting else { return self.overwrite(&found, key, value) };
+        let payload = self.payload(key, value)?;
+        if self.path.last().is_some_and(|step| step.last_test > Some(parting.position)) {
+            return self.insert_in_branch(parting, key, payload);
+        }
+        let page = self.pages.view().page(found.leaf)?;
+        let subtree = page.subtree(found.index, parting.position);
+        let around = page.boundary(*subtree.start()).max(page.boundary(subtree.end() + 1));
+        if around == Some(parting.position) {
+            return Err(found.leaf.place().damaged(CONTRADICTION));
+        }
+        if page.len() < self.pages.max_nodes()
+            && page.used() + NODE_SIZE + payload.size() <= CAPACITY
+        {
+            let mut page = self.pages.writable(found.leaf)?;
+            page.insert(&subtree, parting, payload);
+            let leaf = page.page().as_child();
+            return self.propagate(leaf).map(Some);
+        }
+        let (links, at) = self.open_parent(found.leaf)?;
+        self.recut(links, at, |run| run.insert(&subtree, parting, payload) + 1 == run.len())
+    }
+
+    fn lone_leaf(&mut self, payload: Payload<'_>) -> Result<Child> {
+        let mut run = Run::default();
+        run.push(Position::default(), payload);
+        self.build_leaf(&run, 0..1)
+    }
+
+    /// Changes the leaf under link `at` in a way that may overfill it or call for new links.
+    /// `change` says whether it added a last entry: more such are likely, so leaves are left full.
+    fn recut(
+        &mut self,
+        mut links: Links,
+        at: usize,
+        change: impl FnOnce(&mut Run) -> bool,
+    ) -> Result<Root> {
+        let span = links::sharing(&links, at);
+        let mut run = self.take_run(&links[span.clone()])?;
+        let fill = if change(&mut run) { Fill::Full } else { Fill::Even };
+        self.fill_leaves(&mut links, span, &run, fill)?;
+        self.settle(links)
+    }
+
+    fn overwrite(&mut self, found: &Found, key: &[u8], value: &[u8]) -> Result<Root> {
+        let page = self.pages.view().page(found.leaf)?;
+        let old = page.payload(found.index);
+        let room = CAPACITY - page.used() + page.payload_range(found.index).len();
+        let (old_key, old_value) = (old.key.extent(), old.value.extent());
+        if let Some(extent) = old_value {
+            self.pages.retire_extent(extent);
+        }
+        let payload = self.with_value(old_key.map_or(Field::Inline(key), Field::Extent), value)?;
+        if payload.size() <= room {
+            let mut page = self.pages.writable(found.leaf)?;
+            page.replace(found.index, payload);
+            let leaf = page.page().as_child();
+            return self.propagate(leaf).map(Some);
+        }
+        let (links, at) = self.open_parent(found.leaf)?;
+        self.recut(links, at, |run| {
+            run.replace(found.index, payload);
+            false
+        })
+    }
+
+    /// Adds a key whose node belongs above some node of a branch.
+    fn insert_in_branch(
+        &mut self,
+        parting: Difference,
+        key: &[u8],
+        payload: Payload<'_>,
+    ) -> Result<Root> {
+        let level = self.path.iter().position(|step| step.last_test > Some(parting.position));
+        let level = level.expect("the caller saw such a branch");
+        let step = self.path[level];
+        self.path.truncate(level);
+        let subtree = self.pages.view().page(step.branch)?.subtree(step.index, parting.position);
+        let mut links = self.open_branch(step.branch)?;
+        let (at, position) = match parting.side {
+            Side::Left => {
+                let first = &mut links[*subtree.start()].position;
+                (*subtree.start(), std::mem::replace(first, parting.position))
+            }
+            Side::Right => (subtree.end() + 1, parting.position),
+        };
+        let neighbours = links[at.saturating_sub(1)..links.len().min(at + 1)].iter();
+        let Some(leaf) = neighbours.map(|link| link.child).find(|child| child.is_leaf()) else {
+            links.insert(at, Branching { position, child: self.lone_leaf(payload)? });
+            return self.settle(links);
+        };
+        links.insert(at, Branching { position, child: leaf });
+        let page = self.pages.view().page(leaf)?;
+        let index = page.find(key);
+        let within = Difference::between(key, self.trie(None).key_at(page, index)?);
+        let within = within.ok_or_else(|| leaf.place().damaged(CONTRADICTION))?;
+        let subtree = page.subtree(index, within.position);
+        self.recut(links, at, |run| run.insert(&subtree, within, payload) + 1 == run.len())
+    }
+
+    /// The new root, if the key was there.
+    pub fn delete(&mut self, root: Root, key: &[u8]) -> Result<Option<Root>> {
+        let Some(root) = root else { return Ok(None) };
+        let Found { leaf, index, parting: None } = self.descend(root, key)? else {
+            return Ok(None);
+        };
+        let page = self.pages.view().page(leaf)?;
+        let empties_link = page.last_test(index) <= self.path.last().and_then(|s| s.last_test);
+        if page.inline_entry(index).is_none() {
+            page.payload(index).extents().for_each(|extent| self.pages.retire_extent(extent));
+        }
+        if leaf.nodes() == 1 {
+            self.pages.retire(leaf);
+            let (mut links, at) = self.open_parent(leaf)?;
+            let span = links::sharing(&links, at);
+            links::remove(&mut links, span.clone());
+            return self.close_gap(links, span.start).map(Some);
+        }
+        let mut page = self.pages.writable(leaf)?;
+        page.remove(index);
+        let rest = page.page().as_child();
+        let seam = if empties_link { None } else { self.merging_seam(rest)? };
+        if !empties_link && seam.is_none() {
+            return self.propagate(rest).map(|root| Some(Some(root)));
+        }
+        let (mut links, at) = self.open_parent(leaf)?;
+        let mut span = links::sharing(&links, at);
+        links::repoint(&mut links[span.clone()], rest);
+        if empties_link {
+            if span.len() == 1 {
+                return Err(leaf.place().damaged(CONTRADICTION));
+            }
+            links::remove(&mut links, at..at + 1);
+            span.end -= 1;
+        }
+        self.close_gap(links, if seam == Some(Side::Right) { span.end } else { span.start })
+            .map(Some)
+    }
+
+    /// The side on which a thin leaf, at the end of the path, has a neighbour to merge with.
+    fn merging_seam(&self, leaf: Child) -> Result<Option<Side>> {
+        let Some(step) = self.path.last() else { return Ok(None) };
+        if self.weight(leaf)? < THIN {
+            let parent = self.pages.view().page(step.branch)?;
+            for (side, slot) in
+                [(Side::Left, step.slot.wrapping_sub(1)), (Side::Right, step.slot + 1)]
+            {
+                if slot < parent.slots() && self.should_merge(leaf, parent.child(slot))? {
+                    return Ok(Some(side));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    fn close_gap(&mut self, mut links: Links, seam: usize) -> Result<Root> {
+        self.mend(&mut links, seam)?;
+        links::fold(&mut links);
+        match self.path.last() {
+            Some(step) if links.is_empty() => Err(step.branch.place().damaged(CONTRADICTION)),
+            _ => self.settle(links),
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! Cutting a run of entries into leaves, and the links that those leaves need.
+
+use std::ops::{Range, RangeInclusive};
+
+use super::links::{self, Links};
+use super::{Editor, Pages, PagesMut};
+use crate::error::Result;
+use crate::key::{Difference, Position, Side};
+use crate::page::{Branching, CAPACITY, Child, NODE_SIZE, Page, Payload};
+
+/// A leaf lighter than this looks for a neighbour to merge with.
+pub const THIN: usize = CAPACITY / 4;
+/// Leaves merge only up to here, so that the next insert does not split them again.
+const MERGED: usize = CAPACITY * 7 / 8;
+
+pub const CONTRADICTION: &str = "the keys contradict the positions that the nodes test";
+
+/// Neighbouring entries, copied out of their leaves.
+#[derive(Debug, Default)]
+pub struct Run {
+    bytes: Vec<u8>,
+    /// Where each entry parts from the one before, and where its payload is in `bytes`.
+    items: Vec<(Position, Range<usize>)>,
+}
+
+impl Run {
+    pub fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    fn store(&mut self, payload: Payload<'_>) -> Range<usize> {
+        let start = self.bytes.len();
+        self.bytes.resize(start + payload.size(), 0);
+        payload.write(&mut self.bytes[start..]);
+        start..self.bytes.len()
+    }
+
+    pub fn push(&mut self, position: Position, payload: Payload<'_>) {
+        let stored = self.store(payload);
+        self.items.push((position, stored));
+    }
+
+    /// Adds a leaf's entries, the first of which parts from those before at `position`.
+    pub fn push_leaf(&mut self, position: Position, leaf: Page<'_>) {
+        let (skipped, base) = (leaf.payloads_start(), self.bytes.len());
+        self.bytes.extend_from_slice(&leaf.0[skipped..]);
+        self.items.extend((0..leaf.len()).map(|index| {
+            let Range { start, end } = leaf.payload_range(index);
+            (leaf.boundary(index).unwrap_or(position), start - skipped + base..end - skipped + base)
+        }));
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        let base = self.bytes.len();
+        self.bytes.extend_from_slice(&other.bytes);
+        self.items.extend(other.items.iter().map(|(p, at)| (*p, at.start + base..at.end + base)));
+    }
+
+    /// Adds an entry just beside `subtree`, and gives its index.
+    pub fn insert(
+        &mut self,
+        subtree: &RangeInclusive<usize>,
+        parting: Difference,
+        payload: Payload<'_>,
+    ) -> usize {
+        let (index, position) = match parting.side {
+            Side::Left => {
+                let first = &mut self.items[*subtree.start()].0;
+                (*subtree.start(), std::mem::replace(first, parting.position))
+            }
+            Side::Right => (subtree.end() + 1, parting.position),
+        };
+        let stored = self.store(payload);
+        self.items.insert(index, (position, stored));
+        index
+    }
+
+    pub fn replace(&mut self, index: usize, payload: Payload<'_>) {
+        self.items[index].1 = self.store(payload);
+    }
+
+    fn position(&self, index: usize) -> Position {
+        self.items[index].0
+    }
+
+    /// The entries of `part` before which the parent needs a link, given the positions on the
+    /// part's two sides: those whose node is an ancestor of one of these two.
+    fn hoisted(&self, part: Range<usize>, sides: [Option<Position>; 2]) -> Vec<usize> {
+        let falling = |mut limit: Option<Position>| {
+            move |index: &usize| {
+                let is_ancestor = Some(self.position(*index)) < limit;
+                limit = limit.min(Some(self.position(*index)));
+                is_ancestor
+            }
+        };
+        let inner = part.start + 1..part.end;
+        let mut hoisted = vec![part.start];
+        hoisted.extend(inner.clone().filter(falling(sides[0])));
+        hoisted.extend(inner.rev().filter(falling(sides[1])));
+        hoisted.sort_unstable();
+        hoisted.dedup();
+        hoisted
+    }
+}
+
+/// How full to make leaves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fill {
+    /// In halves, for keys that arrive in no order.
+    Even,
+    /// With room for a few inserts.
+    Roomy,
+    Full,
+}
+
+impl Fill {
+    /// The weights among which to cut, with `rest` left to place. The earliest position in the
+    /// window wins: it has the fewest ancestors to hoist.
+    pub fn window(self, rest: usize) -> RangeInclusive<usize> {
+        match self {
+            Self::Even => (rest * 2 / 5).min(CAPACITY / 2)..=(rest * 3 / 5).min(CAPACITY),
+            Self::Roomy => CAPACITY * 84 / 100..=CAPACITY * 96 / 100,
+            Self::Full => CAPACITY * 96 / 100..=CAPACITY,
+        }
+    }
+}
+
+impl<P: PagesMut> Editor<P> {
+    /// An entry weighs its size, but enough that a leaf of full weight has not too many nodes.
+    fn least_weight(&self) -> usize {
+        CAPACITY.div_ceil(self.pages.max_nodes())
+    }
+
+    pub(super) fn weight(&self, leaf: Child) -> Result<usize> {
+        Ok(self.pages.view().page(leaf)?.used().max(leaf.nodes() * self.least_weight()))
+    }
+
+    /// Whether two neighbouring children are leaves that one leaf can replace.
+    pub(super) fn should_merge(&self, a: Child, b: Child) -> Result<bool> {
+        Ok(a != b && a.is_leaf() && b.is_leaf() && self.weight(a)? + self.weight(b)? <= MERGED)
+    }
+
+    /// The index after the last entry of each leaf to be made of `run`.
+    pub(super) fn plan(&self, run: &Run, fill: Fill) -> Vec<usize> {
+        let least = self.least_weight();
+        let weight = |index: usize| (NODE_SIZE + run.items[index].1.len()).max(least);
+        let mut rest: usize = (0..run.len()).map(weight).sum();
+        let (mut ends, mut start) = (Vec::new(), 0);
+        while rest > CAPACITY {
+            let window = fill.window(rest);
+            let (mut end, mut taken) = (start + 1, weight(start));
+            let mut best = (end, taken);
+            while end + 1 < run.len() && taken + weight(end) <= *window.end() {
+                (end, taken) = (end + 1, taken + weight(end));
+                if best.1 < *window.start() || run.position(end) < run.position(best.0) {
+                    best = (end, taken);
+                }
+            }
+            (start, rest) = (best.0, rest - best.1);
+            ends.push(start);
+        }
+        ends.push(run.len());
+        ends
+    }
+
+    pub(super) fn build_leaf(&mut self, run: &Run, part: Range<usize>) -> Result<Child> {
+        let mut page = self.pages.allocate()?;
+        let sound =
+            page.build_leaf(run.items[part].iter().map(|(p, at)| (*p, &run.bytes[at.clone()])));
+        let leaf = page.page().as_child();
+        if sound { Ok(leaf) } else { Err(leaf.place().damaged(CONTRADICTION)) }
+    }
+
+    /// Copies the leaves that `links` lead to.
+    pub(super) fn read_run(&self, links: &[Branching]) -> Result<Run> {
+        let mut run = Run::default();
+        for shared in links::by_child(links) {
+            run.push_leaf(shared[0].position, self.pages.view().page(shared[0].child)?);
+        }
+        Ok(run)
+    }
+
+    pub(super) fn retire_all(&mut self, links: &[Branching]) {
+        links::by_child(links).for_each(|shared| self.pages.retire(shared[0].child));
+    }
+
+    /// Copies the leaves that `links` lead to, and gives them up.
+    pub(super) fn take_run(&mut self, links: &[Branching]) -> Result<Run> {
+        let run = self.read_run(links)?;
+        self.retire_all(links);
+        Ok(run)
+    }
+
+    /// Makes leaves of `run`, ending at `ends`, and links to them in the place of `span`.
+    /// Gives the new links' span.
+    pub(super) fn place_run(
+        &mut self,
+        links: &mut Links,
+        span: Range<usize>,
+        run: &Run,
+        ends: &[usize],
+    ) -> Result<Range<usize>> {
+        let (mut new, mut start) = (Links::new(), 0);
+        let mut before = links::boundary(links, span.start);
+        for &end in ends {
+            let child = self.build_leaf(run, start..end)?;
+            let after = run.items.get(end).map(|item| item.0).or(links::boundary(links, span.end));
+            let hoisted = run.hoisted(start..end, [before, after]);
+            new.extend(hoisted.iter().map(|at| Branching { position: run.position(*at), child }));
+            (start, before) = (end, after);
+        }
+        let placed = span.start..span.start + new.len();
+        links::replace(links, span, new);
+        Ok(placed)
+    }
+
+    pub(super) fn fill_leaves(
+        &mut self,
+        links: &mut Links,
+        span: Range<usize>,
+        run: &Run,
+        fill: Fill,
+    ) -> Result<Range<usize>> {
+        self.place_run(links, span, run, &self.plan(run, fill))
+    }
+
+    /// Merges the leaves on the two sides of the boundary before link `seam`, if they are light.
+    pub(super) fn mend(&mut self, links: &mut Links, seam: usize) -> Result<()> {
+        if links::boundary(links, seam).is_some()
+            && self.should_merge(links[seam - 1].child, links[seam].child)?
+        {
+            let span = links::sharing(links, seam - 1).start..links::sharing(links, seam).end;
+            let run = self.take_run(&links[span.clone()])?;
+            self.fill_leaves(links, span, &run, Fill::Even)?;
+        }
+        Ok(())
+    }
+
+    /// Splits the leaf, if any, that the links on the two sides of `seam` share.
+    pub(super) fn unshare(&mut self, links: &mut [Branching], seam: usize) -> Result<()> {
+        if links::boundary(links, seam).is_none() || links[seam - 1].child != links[seam].child {
+            return Ok(());
+        }
+        let (span, leaf) = (links::sharing(links, seam), links[seam].child);
+        let run = self.take_run(&links[span.clone()])?;
+        let mut cut = 0;
+        for link in &links[span.start + 1..=seam] {
+            let next = (cut + 1..run.len()).find(|index| run.position(*index) == link.position);
+            cut = next.ok_or_else(|| leaf.place().damaged(CONTRADICTION))?;
+        }
+        links::repoint(&mut links[span.start..seam], self.build_leaf(&run, 0..cut)?);
+        links::repoint(&mut links[seam..span.end], self.build_leaf(&run, cut..run.len())?);
+        Ok(())
+    }
+}

@@ -1,0 +1,83 @@
+//! One Patricia trie, cut into pages. This layer sees pages as bytes and knows nothing of files.
+//!
+//! A branch is one connected piece of the trie, so a link to a branch leads to a whole subtree. A
+//! leaf is any run of neighbouring keys: several adjacent links of one branch may lead to it, one
+//! for each whole subtree in the run. Nothing here recurses, as a trie can be 500,000 nodes deep.
+
+mod edit;
+mod iter;
+mod leaves;
+mod links;
+mod pack;
+mod prefixes;
+mod rank;
+mod search;
+mod splice;
+mod sweep;
+mod walk;
+
+pub use edit::Editor;
+pub use iter::Entries;
+pub use prefixes::PrefixEntries;
+pub use splice::Batch;
+pub use sweep::Task;
+pub use walk::{Visit, walk_pages};
+
+use crate::error::Result;
+use crate::page::{Child, Extent, Page, PageMut};
+
+/// The link to a trie's top page, unless the trie is empty.
+pub type Root = Option<Child>;
+
+/// Where a trie's pages are read from. What comes back is verified.
+pub trait Pages<'a>: Copy {
+    fn page(self, child: Child) -> Result<Page<'a>>;
+
+    fn extent(self, extent: Extent) -> Result<&'a [u8]>;
+
+    /// Starts fetching the header and nodes of a page that will be read soon.
+    fn prefetch(self, child: Child);
+
+    /// Starts fetching bytes of a page that has been read.
+    fn prefetch_bytes(self, bytes: &[u8]);
+}
+
+/// Where a trie's pages are made and given up. A page that is given up must not be read again.
+pub trait PagesMut {
+    type View<'a>: Pages<'a>
+    where
+        Self: 'a;
+
+    fn view(&self) -> Self::View<'_>;
+
+    /// The most nodes to put in one page.
+    fn max_nodes(&self) -> usize;
+
+    /// A page in memory, to build.
+    fn allocate(&mut self) -> Result<PageMut<'_>>;
+
+    /// The page itself if nobody else can see it; otherwise a copy, and the page is given up.
+    fn writable(&mut self, child: Child) -> Result<PageMut<'_>>;
+
+    fn retire(&mut self, child: Child);
+
+    /// As `retire`, for a page that is not worth fetching.
+    fn retire_unread(&mut self, child: Child);
+
+    fn store_extent(&mut self, content: &[u8]) -> Result<Extent>;
+
+    fn retire_extent(&mut self, extent: Extent);
+
+    /// Moves a page, which links only to the file, to a new place in the file.
+    fn write_out(&mut self, child: Child) -> Result<Child>;
+
+    /// Moves an extent to a new place in the file. One that is in the file may stay where it is.
+    fn write_out_extent(&mut self, extent: Extent) -> Result<Extent>;
+}
+
+/// A trie to read.
+#[derive(Clone, Copy, Debug)]
+pub struct Trie<P> {
+    pub pages: P,
+    pub root: Root,
+}

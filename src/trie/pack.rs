@@ -1,0 +1,154 @@
+//! Turning a list of links back into branch pages, as few pages high as it allows.
+//!
+//! One rule serves growth, shrinking, joins and bulk loads: while a list is too long for a page,
+//! its lowest subtrees become pages of their own; and a list that is thin, or has grown as high
+//! as its parent, dissolves into that parent.
+
+use std::ops::Range;
+
+use super::leaves::CONTRADICTION;
+use super::links::{self, Links};
+use super::{Editor, Pages, PagesMut, Root};
+use crate::error::{Error, Result};
+use crate::page::{Branching, CAPACITY, Child, Height, branch_size};
+
+impl<P: PagesMut> Editor<P> {
+    fn holds(&self, nodes: usize, children: usize) -> bool {
+        nodes <= self.pages.max_nodes() && branch_size(nodes, children) <= CAPACITY
+    }
+
+    pub(super) fn fits(&self, links: &[Branching]) -> bool {
+        links.len() <= self.pages.max_nodes()
+            && self.holds(links.len(), links::by_child(links).count())
+    }
+
+    /// Makes one page of `links`, which fit.
+    pub(super) fn build_branch(&mut self, links: &[Branching]) -> Result<Child> {
+        if links::sharing(links, 0).end == links.len() {
+            return Ok(links[0].child);
+        }
+        let height = links::height(links);
+        if height > Height::MAX {
+            return Err(Error::Limit("16,384 pages on one path"));
+        }
+        let mut page = self.pages.allocate()?;
+        let sound = page.build_branch(links, height);
+        let branch = page.page().as_child();
+        if sound { Ok(branch) } else { Err(branch.place().damaged(CONTRADICTION)) }
+    }
+
+    /// Takes a branch apart and gives it up.
+    pub(super) fn open_branch(&mut self, branch: Child) -> Result<Links> {
+        let links = self.pages.view().page(branch)?.branchings().collect();
+        self.pages.retire(branch);
+        Ok(links)
+    }
+
+    /// Puts the links of the branch at `index` in its place.
+    pub(super) fn expand(&mut self, links: &mut Links, index: usize) -> Result<()> {
+        let (span, inner) = (links::sharing(links, index), self.open_branch(links[index].child)?);
+        links::replace(links, span, inner);
+        Ok(())
+    }
+
+    /// The largest subtrees that fit one page each and have no child higher than `limit`.
+    fn low_subtrees(&self, links: &[Branching], limit: Height) -> Vec<Range<usize>> {
+        // Before each link: how many links start a new child, and how many are too high.
+        let mut sums = vec![(0, 0)];
+        for (index, link) in links.iter().enumerate() {
+            let is_new = index == 0 || links[index - 1].child != link.child;
+            let (children, high) = sums[index];
+            sums.push((
+                children + usize::from(is_new),
+                high + usize::from(link.child.height() > limit),
+            ));
+        }
+        let mut found: Vec<Range<usize>> = Vec::new();
+        let mut spine: Vec<usize> = Vec::new();
+        for end in 1..=links.len() {
+            let position = links::boundary(links, end);
+            while spine.pop_if(|node| Some(links[*node].position) >= position).is_some() {
+                let start = spine.last().copied().unwrap_or(0);
+                let children = 1 + sums[end].0 - sums[start + 1].0;
+                if sums[end].1 == sums[start].1 && self.holds(end - start, children) {
+                    while found.pop_if(|inner| inner.start >= start).is_some() {}
+                    found.push(start..end);
+                }
+            }
+            spine.push(end);
+        }
+        found
+    }
+
+    /// Shortens a list until it fits one page.
+    fn reduce(&mut self, mut links: Links) -> Result<Links> {
+        let mut limit = Height::LEAF;
+        while !self.fits(&links) {
+            let (mut shorter, mut done) = (Links::new(), 0);
+            let subtrees = self.low_subtrees(&links, limit);
+            for subtree in &subtrees {
+                self.unshare(&mut links, subtree.start)?;
+                self.unshare(&mut links, subtree.end)?;
+            }
+            for subtree in subtrees {
+                let child = self.build_branch(&links[subtree.clone()])?;
+                shorter.extend_from_slice(&links[done..subtree.start]);
+                shorter.push(Branching { position: links[subtree.start].position, child });
+                done = subtree.end;
+            }
+            shorter.extend_from_slice(&links[done..]);
+            (links, limit) = (shorter, limit.above());
+        }
+        Ok(links)
+    }
+
+    /// Makes a whole trie of `links`.
+    pub(super) fn pack(&mut self, mut links: Links) -> Result<Root> {
+        if links.is_empty() {
+            return Ok(None);
+        }
+        links::fold(&mut links);
+        let links = self.reduce(links)?;
+        self.build_branch(&links).map(Some)
+    }
+
+    /// Puts `links` in the place of the page at the end of the path, and gives the new root.
+    pub(super) fn settle(&mut self, mut links: Links) -> Result<Root> {
+        let roomy = (CAPACITY / branch_size(1, 1)).min(self.pages.max_nodes());
+        while let Some(&parent) = self.path.last() {
+            links = self.reduce(links)?;
+            let thin = links.len() <= (roomy / 4).max(1);
+            if !thin && links::height(&links) < parent.branch.height() {
+                let child = self.build_branch(&links)?;
+                return self.propagate(child).map(Some);
+            }
+            self.path.pop();
+            let mut outer = self.open_branch(parent.branch)?;
+            let sibling = sibling_branch(&outer, parent.index)
+                .filter(|at| thin && outer[*at].child.nodes() + links.len() <= roomy * 3 / 4);
+            let mut span = parent.index..parent.index + links.len();
+            links::replace(&mut outer, parent.index..parent.index + 1, links);
+            // A thin branch takes its sibling along, or a full parent would only rebuild it.
+            if let Some(sibling) = sibling {
+                let (before, grown) = (sibling < parent.index, outer.len());
+                self.expand(&mut outer, if before { sibling } else { span.end })?;
+                if before {
+                    span = span.start + outer.len() - grown..span.end + outer.len() - grown;
+                }
+            }
+            self.mend(&mut outer, span.end)?;
+            self.mend(&mut outer, span.start)?;
+            links = outer;
+        }
+        self.pack(links)
+    }
+}
+
+/// The link that hangs from the same node as link `index`, if that leads to a branch.
+fn sibling_branch(links: &[Branching], index: usize) -> Option<usize> {
+    let (before, after) = (links::boundary(links, index), links::boundary(links, index + 1));
+    let (sibling, beyond) =
+        if before > after { (index - 1, index - 1) } else { (index + 1, index + 2) };
+    let is_single = links::boundary(links, beyond) < before.max(after);
+    links.get(sibling).filter(|link| is_single && !link.child.is_leaf()).map(|_| sibling)
+}
