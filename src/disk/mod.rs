@@ -1,0 +1,95 @@
+//! The one door to the file system, so that errors are values and a simulated disk sees it all.
+
+mod file;
+mod os;
+mod sys;
+
+pub use file::{Directory, File, Lock, failed};
+pub use os::OsDisk;
+pub use sys::Process;
+
+use std::ffi::OsString;
+use std::fmt::Debug;
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use memmap2::MmapRaw;
+
+/// A store's directory.
+pub trait Disk: Debug + Send + Sync {
+    fn path(&self) -> &Path;
+
+    fn list(&self) -> io::Result<Vec<OsString>>;
+
+    /// Makes the directory and any missing above it.
+    fn make(&self) -> io::Result<()>;
+
+    /// Makes the names in the directory durable, and the directory's own.
+    fn sync(&self, point: SyncPoint) -> io::Result<()>;
+
+    fn open(&self, name: &str, access: Access) -> io::Result<Box<dyn DiskFile>>;
+
+    fn rename(&self, from: &str, to: &str) -> io::Result<()>;
+
+    /// A file without a name, which is gone once dropped.
+    fn scratch(&self) -> io::Result<Box<dyn DiskFile>>;
+
+    fn random(&self) -> u64;
+}
+
+/// A file that a [`Disk`] has opened. Reads and writes may be short.
+pub trait DiskFile: Debug + Send + Sync {
+    fn len(&self) -> io::Result<u64>;
+
+    fn truncate(&self, len: u64) -> io::Result<()>;
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;
+
+    fn write_at(&self, bytes: &[u8], offset: u64) -> io::Result<usize>;
+
+    /// Hints that these bytes will be synced soon. It promises nothing.
+    fn start_sync(&self, bytes: Range<u64>);
+
+    fn sync(&self, point: SyncPoint) -> io::Result<()>;
+
+    /// A read-only map of at least `len` bytes that sees later writes. It may pass the file's end.
+    fn map(&self, len: u64) -> io::Result<Arc<MmapRaw>>;
+
+    /// Sets the lock that this open file has on one byte. False if another's is in the way.
+    fn set_lock(&self, byte: u64, mode: LockMode) -> io::Result<bool>;
+
+    /// Whether another open file has a lock on any of these bytes.
+    fn is_locked(&self, bytes: Range<u64>) -> io::Result<bool>;
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Read,
+    Write,
+    /// For writing, and made if missing.
+    Create,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LockMode {
+    Unlocked,
+    Shared,
+    Exclusive,
+}
+
+/// Every sync of the protocol, by what it makes durable. The crash tests leave out each in turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SyncPoint {
+    NewData,
+    NewDataName,
+    NewLog,
+    NewLogName,
+    StoreName,
+    LogRecords,
+    WrittenBackPages,
+    CheckpointPages,
+    Superblock,
+    LogHeader,
+}

@@ -1,0 +1,108 @@
+//! The memory that holds changed pages and large values until they are written to the file.
+#![allow(unsafe_code)]
+
+use std::collections::HashMap;
+use std::io;
+use std::ptr::with_exposed_provenance_mut;
+
+use memmap2::{MmapMut, MmapRaw};
+
+use crate::error::{Error, Result};
+use crate::page::{Generation, PAGE_SIZE, PageBuf, PageMut};
+
+const SMALLEST_CHUNK: usize = 16 * PAGE_SIZE;
+/// The size of a huge page, which costs one fault and one TLB entry for 512 frames.
+const LARGEST_CHUNK: usize = 2 << 20;
+/// Memory that an idle store keeps, because a frame that is reused costs a fifth of a new one.
+const KEPT: usize = 1 << 20;
+
+#[derive(Debug, Default)]
+pub struct Heap {
+    chunks: Vec<MmapRaw>,
+    reserved: usize,
+    free_frames: Vec<u64>,
+    blobs: HashMap<u64, (Vec<u8>, Generation)>,
+    blob_bytes: usize,
+}
+
+fn no_memory(source: io::Error) -> Error {
+    Error::Io { action: "get memory for", path: "changed pages".into(), source }
+}
+
+impl Heap {
+    /// The bytes in use.
+    #[inline]
+    pub fn used(&self) -> usize {
+        self.reserved - self.free_frames.len() * PAGE_SIZE + self.blob_bytes
+    }
+
+    fn list_frames(&mut self, chunk: usize) {
+        let chunk = &self.chunks[chunk];
+        let start = chunk.as_mut_ptr().expose_provenance() as u64;
+        let frames = (0..chunk.len() / PAGE_SIZE).rev();
+        self.free_frames.extend(frames.map(|frame| start + (frame * PAGE_SIZE) as u64));
+        self.reserved += chunk.len();
+    }
+
+    #[inline]
+    pub fn take_frame(&mut self) -> Result<u64> {
+        loop {
+            if let Some(address) = self.free_frames.pop() {
+                return Ok(address);
+            }
+            let size = (self.reserved / 8).next_power_of_two().clamp(SMALLEST_CHUNK, LARGEST_CHUNK);
+            let chunk = MmapMut::map_anon(size).map_err(no_memory)?;
+            #[cfg(target_os = "linux")]
+            if size == LARGEST_CHUNK {
+                // Only speed depends on it.
+                let _ = chunk.advise(memmap2::Advice::HugePage);
+            }
+            self.chunks.push(chunk.into());
+            self.list_frames(self.chunks.len() - 1);
+        }
+    }
+
+    /// # Safety
+    /// `address` is a frame of this heap that is taken, and that nothing else reads meanwhile.
+    #[inline(always)]
+    pub unsafe fn frame_mut(&mut self, address: u64) -> PageMut<'_> {
+        // SAFETY: the frame lies in a chunk that `self` owns, and the caller has it alone.
+        PageMut(unsafe { &mut *with_exposed_provenance_mut::<PageBuf>(address as usize) })
+    }
+
+    pub fn free_frame(&mut self, address: u64) {
+        self.free_frames.push(address);
+    }
+
+    /// Copies `content`, which is not empty, and gives the copy's address.
+    pub fn store_blob(&mut self, content: &[u8], born: Generation) -> Result<u64> {
+        let mut blob = Vec::new();
+        blob.try_reserve_exact(content.len()).map_err(|error| no_memory(error.into()))?;
+        blob.extend_from_slice(content);
+        let address = blob.as_ptr().expose_provenance() as u64;
+        self.blob_bytes += blob.len();
+        self.blobs.insert(address, (blob, born));
+        Ok(address)
+    }
+
+    pub fn blob_generation(&self, address: u64) -> Generation {
+        self.blobs[&address].1
+    }
+
+    pub fn free_blob(&mut self, address: u64) {
+        self.blob_bytes -= self.blobs.remove(&address).map_or(0, |(blob, _)| blob.len());
+    }
+
+    /// Gives memory back to the system, if no frame is taken.
+    pub fn trim(&mut self) {
+        if self.reserved > KEPT && self.reserved == self.free_frames.len() * PAGE_SIZE {
+            (self.free_frames, self.reserved) = (Vec::new(), 0);
+            let mut kept = 0;
+            while self.reserved + self.chunks[kept].len() <= KEPT {
+                self.list_frames(kept);
+                kept += 1;
+            }
+            self.chunks.truncate(kept);
+        }
+    }
+}

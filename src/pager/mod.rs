@@ -1,0 +1,220 @@
+//! Pages for tries: private copies in memory, their way to the file, and the reuse of both.
+
+mod heap;
+mod pages;
+mod runs;
+mod space;
+mod tuning;
+mod versions;
+mod view;
+
+pub use runs::Runs;
+pub use space::Placement;
+pub use tuning::Tuning;
+pub use versions::{Hold, Usage};
+pub use view::View;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, OnceLock};
+
+use self::heap::Heap;
+use self::space::Space;
+use self::versions::{Resource, Versions};
+use self::view::Mapping;
+use crate::disk::{File, Lock, SyncPoint};
+use crate::error::Result;
+use crate::page::{Generation, PAGE_SIZE, PageNo, TableId};
+
+/// What snapshots still need once their pager is gone.
+#[derive(Debug, Default)]
+struct Estate {
+    heap: OnceLock<Heap>,
+    pin: OnceLock<Lock>,
+}
+
+/// The pages of one committed state. They stay as they are for as long as this lives.
+#[derive(Debug)]
+pub struct Frozen {
+    pub hold: Hold,
+    pub usage: Usage,
+    map: Arc<Mapping>,
+    readable: PageNo,
+    _estate: Arc<Estate>,
+}
+
+impl Frozen {
+    #[inline]
+    pub fn view(&self) -> View<'_> {
+        View::new(&self.map, self.readable)
+    }
+}
+
+#[derive(Debug)]
+pub struct Pager {
+    pub space: Space,
+    pub tuning: Tuning,
+    /// The table that pages written now say they belong to.
+    pub table: TableId,
+    /// The generation of the last checkpoint.
+    pub durable: Generation,
+    /// Whether the file may be written. If not, everything stays in memory.
+    pub writable: bool,
+    pub usage: Usage,
+    heap: Heap,
+    versions: Versions,
+    /// Pages of this generation are the writer's alone, and change in place.
+    generation: Generation,
+    committed: Generation,
+    /// The memory that the transaction has taken and not freed.
+    fresh: BTreeSet<(Generation, Resource)>,
+    /// The pages of the file that it has taken, by generation, freed since or not.
+    written: Vec<(Generation, Runs)>,
+    estate: Arc<Estate>,
+}
+
+impl Pager {
+    /// A pager over a checkpoint of `end` pages. It is ready once `adopt_free_space` and then
+    /// `commit` have been called.
+    pub fn new(file: File, end: PageNo, durable: Generation, tuning: Tuning) -> Result<Self> {
+        Ok(Self {
+            space: Space::new(file, end, &tuning)?,
+            tuning,
+            table: TableId::default(),
+            durable,
+            writable: false,
+            usage: Usage { dirty: 0, pages: end.0.into() },
+            heap: Heap::default(),
+            versions: Versions::default(),
+            generation: durable,
+            committed: durable,
+            fresh: BTreeSet::new(),
+            written: Vec::new(),
+            estate: Arc::default(),
+        })
+    }
+
+    /// Takes the checkpoint's free pages, and those that the file has beyond it up to `file_end`.
+    /// Readers of an earlier writer may be using any of them, so they wait until the hold is dropped.
+    pub fn adopt_free_space(&mut self, mut free: Runs, file_end: PageNo) -> Hold {
+        self.usage.pages -= free.iter().map(|run| u64::from(run.end.0 - run.start.0)).sum::<u64>();
+        free.insert(self.space.end..file_end);
+        self.space.end = file_end;
+        let hold = self.versions.push(self.durable, self.usage);
+        for run in free.iter() {
+            self.versions.defer(Generation::default(), Resource::Pages(run.start, run.end));
+        }
+        hold
+    }
+
+    pub fn generation(&self) -> Generation {
+        self.generation
+    }
+
+    /// The bytes of memory in use, those that only readers need included.
+    #[inline]
+    pub fn memory(&self) -> usize {
+        self.heap.used()
+    }
+
+    /// Makes the present pages a version to read or come back to.
+    pub fn freeze(&mut self) -> Hold {
+        let hold = self.versions.push(self.generation, self.usage);
+        self.generation.0 += 1;
+        hold
+    }
+
+    pub fn is_savepoint(&self, hold: &Hold) -> bool {
+        hold.generation() > self.committed && self.versions.contains(hold)
+    }
+
+    /// Syncs the pages that the transaction has written, before readers get them in place of the
+    /// ones in memory: after a failed sync, mapped bytes can change back under a borrowed slice.
+    pub fn sync_written(&self) -> Result<()> {
+        if self.written.is_empty() {
+            Ok(())
+        } else {
+            self.space.file.sync(SyncPoint::WrittenBackPages)
+        }
+    }
+
+    /// Ends the transaction and keeps its pages.
+    pub fn commit(&mut self) -> Frozen {
+        self.versions.release_after(self.committed);
+        self.committed = self.generation;
+        self.fresh.clear();
+        self.written.clear();
+        self.space.outgrown.clear();
+        Frozen {
+            hold: self.freeze(),
+            usage: self.usage,
+            map: self.space.map.clone(),
+            readable: self.space.readable,
+            _estate: self.estate.clone(),
+        }
+    }
+
+    /// Undoes all since a savepoint or the last commit. Says whether that freed pages of the file.
+    pub fn rewind(&mut self, to: &Hold) -> bool {
+        let first_undone = Generation(to.generation().0 + 1);
+        self.usage = self.versions.rewind(to.generation());
+        self.space.discard_staged();
+        self.space.outgrown.clear();
+        for (_, resource) in self.fresh.split_off(&(first_undone, Resource::Frame(0))) {
+            release(&mut self.heap, &mut self.space, resource);
+        }
+        let kept = self.written.partition_point(|(generation, _)| *generation < first_undone);
+        let undone = self.written.split_off(kept);
+        self.space.free.extend(undone.iter().flat_map(|(_, pages)| pages.iter()));
+        !undone.is_empty()
+    }
+
+    /// Frees what only versions that have ended could reach.
+    pub fn reclaim(&mut self) {
+        self.versions.reclaim(|born, resource| {
+            if born > self.committed {
+                self.fresh.remove(&(born, resource));
+            }
+            release(&mut self.heap, &mut self.space, resource);
+        });
+    }
+
+    pub fn trim_memory(&mut self) {
+        self.heap.trim();
+    }
+
+    /// The pages that the present state does not use, whether or not an older one does.
+    pub fn unused(&self) -> Runs {
+        let mut unused = self.space.free.clone();
+        unused.extend(self.versions.waiting_pages());
+        unused
+    }
+
+    /// The number of unused pages that older states still hold.
+    pub fn waiting(&self) -> u64 {
+        self.versions.waiting_pages().map(|run| u64::from(run.end.0 - run.start.0)).sum()
+    }
+
+    /// How many pages the present state has that are only in memory.
+    pub fn dirty_pages(&self) -> usize {
+        self.usage.dirty.div_ceil(PAGE_SIZE)
+    }
+
+    /// Leaves a lock with the snapshots that outlive this pager.
+    pub fn bequeath(&self, pin: Lock) {
+        self.estate.pin.get_or_init(|| pin);
+    }
+}
+
+fn release(heap: &mut Heap, space: &mut Space, resource: Resource) {
+    match resource {
+        Resource::Frame(address) => heap.free_frame(address),
+        Resource::Blob(address) => heap.free_blob(address),
+        Resource::Pages(start, end) => space.free.insert(start..end),
+    }
+}
+
+impl Drop for Pager {
+    fn drop(&mut self) {
+        self.estate.heap.get_or_init(|| std::mem::take(&mut self.heap));
+    }
+}

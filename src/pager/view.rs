@@ -1,0 +1,212 @@
+//! Where the map, and the pages in memory, become slices.
+//!
+//! Every slice made here rests on one rule, which [`Versions`](super::versions::Versions) keeps:
+//! a page or extent is not changed, freed or reused while a state that can reach it is alive, and
+//! a view is only ever given links that its own state reaches. Links that are read from the file
+//! never name memory, because verification refuses those.
+#![allow(unsafe_code)]
+
+use std::ptr::with_exposed_provenance;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use memmap2::MmapRaw;
+
+use crate::disk::File;
+use crate::error::Result;
+use crate::page::{self, Child, Extent, Generation, Kind, Page, PageBuf, PageNo, Place};
+use crate::page::{HEADER_SIZE, NODE_SIZE, PAGE_SIZE};
+use crate::trie::Pages;
+
+const CACHE_LINE: usize = 64;
+const PAST_THE_END: &str = "a link leads past the end of the file";
+
+/// One map of the whole data file. When the file outgrows it, newer states get a larger one.
+#[derive(Debug)]
+pub struct Mapping {
+    raw: Arc<MmapRaw>,
+    address: usize,
+    /// A bit for each page, set once the page, or the extent that starts there, is verified.
+    verified: Box<[AtomicU64]>,
+}
+
+impl Mapping {
+    pub fn new(file: &File, pages: PageNo, older: Option<&Self>) -> Result<Self> {
+        let raw = file.map(pages.offset())?;
+        // SAFETY: zero is a valid `AtomicU64`. Memory that starts as zeros costs nothing until used.
+        let verified: Box<[AtomicU64]> =
+            unsafe { Box::new_zeroed_slice(raw.len().div_ceil(64 * PAGE_SIZE)).assume_init() };
+        for (new, old) in verified.iter().zip(older.into_iter().flat_map(|map| &map.verified)) {
+            new.store(old.load(Relaxed), Relaxed);
+        }
+        Ok(Self { address: raw.as_ptr().expose_provenance(), raw, verified })
+    }
+
+    pub fn covers(&self, end: PageNo) -> bool {
+        end.offset() <= self.raw.len() as u64
+    }
+
+    /// Tells the kernel whether to read around a page that is not in its cache.
+    pub fn advise(&self, read_ahead: bool) {
+        let advice = if read_ahead { memmap2::Advice::Normal } else { memmap2::Advice::Random };
+        // Only speed depends on it.
+        let _ = self.raw.advise(advice);
+    }
+
+    #[inline(always)]
+    fn bit(&self, page: PageNo) -> (&AtomicU64, u64) {
+        (&self.verified[page.0 as usize / 64], 1 << (page.0 % 64))
+    }
+
+    #[inline(always)]
+    fn is_verified(&self, page: PageNo) -> bool {
+        let (word, bit) = self.bit(page);
+        word.load(Relaxed) & bit != 0
+    }
+
+    pub fn set_verified(&self, page: PageNo, verified: bool) {
+        let (word, bit) = self.bit(page);
+        if verified {
+            word.fetch_or(bit, Relaxed)
+        } else {
+            word.fetch_and(!bit, Relaxed)
+        };
+    }
+}
+
+/// Reads the pages of one state.
+#[derive(Clone, Copy, Debug)]
+pub struct View<'a> {
+    map: &'a Mapping,
+    /// The file and the map both reach at least this far.
+    end: PageNo,
+}
+
+impl<'a> View<'a> {
+    pub(super) fn new(map: &'a Mapping, end: PageNo) -> Self {
+        assert!(map.covers(end));
+        Self { map, end }
+    }
+
+    /// Frees the view from the borrow that it came through.
+    ///
+    /// # Safety
+    /// The map, and every page that the view is given links to, must stay as they are for `'b`.
+    pub unsafe fn unbound<'b>(self) -> View<'b> {
+        // SAFETY: the caller keeps the map alive.
+        View { map: unsafe { &*std::ptr::from_ref(self.map) }, end: self.end }
+    }
+
+    #[inline(always)]
+    fn address(self, place: Place) -> usize {
+        match place {
+            Place::File { page, .. } => self.map.address.wrapping_add(page.offset() as usize),
+            Place::Memory { address } => address as usize,
+        }
+    }
+
+    /// The page at `place`, unverified.
+    #[inline(always)]
+    pub fn raw_page(self, place: Place) -> Option<Page<'a>> {
+        let in_reach = place.page().is_none_or(|page| page < self.end);
+        // SAFETY: the page is in the mapped part of the file, or is a frame of the heap, and by
+        // the module's rule nothing changes it for `'a`.
+        in_reach.then(|| Page(unsafe { &*with_exposed_provenance::<PageBuf>(self.address(place)) }))
+    }
+
+    /// An extent's bytes, with its header if it is in the file, unverified.
+    fn raw_extent(self, extent: Extent) -> Result<&'a [u8]> {
+        let len = match extent.place {
+            Place::File { .. } if extent.is_plausible(self.end) => {
+                HEADER_SIZE + extent.len as usize
+            }
+            Place::File { .. } => return Err(extent.place.damaged(PAST_THE_END)),
+            Place::Memory { .. } => extent.len as usize,
+        };
+        let start = with_exposed_provenance(self.address(extent.place));
+        // SAFETY: as for a page; in memory, the link was made from a buffer of this length.
+        Ok(unsafe { std::slice::from_raw_parts(start, len) })
+    }
+
+    /// Verifies a page even if that has been done before.
+    #[inline(never)]
+    pub fn verify_page(self, child: Child) -> Result<Page<'a>> {
+        let place = child.place();
+        let page = self.raw_page(place).ok_or_else(|| place.damaged(PAST_THE_END))?;
+        if place.page().is_some() {
+            page::verify(page, self.end).map_err(|problem| place.damaged(problem))?;
+        }
+        if page.as_child() != child {
+            return Err(place.damaged("the page is not the one that was linked here"));
+        }
+        place.page().inspect(|page| self.map.set_verified(*page, true));
+        Ok(page)
+    }
+
+    /// Verifies an extent even if that has been done before, and gives its content.
+    pub fn verify_extent(self, extent: Extent, kind: Kind) -> Result<&'a [u8]> {
+        let stored = self.raw_extent(extent)?;
+        let Some(page) = extent.place.page() else { return Ok(stored) };
+        extent.verify(stored, kind).map_err(|problem| extent.place.damaged(problem))?;
+        self.map.set_verified(page, true);
+        Ok(&stored[HEADER_SIZE..])
+    }
+
+    /// The generation of what a link in the file leads to, without verifying it all. If the header
+    /// is not the right one, the answer is the oldest generation, which frees nothing too early.
+    pub fn generation_at(self, place: Place) -> Generation {
+        let page = self.raw_page(place).filter(|page| page.is_at(place));
+        page.map_or(Generation::default(), Page::generation)
+    }
+}
+
+impl<'a> Pages<'a> for View<'a> {
+    #[inline(always)]
+    fn page(self, child: Child) -> Result<Page<'a>> {
+        match (self.raw_page(child.place()), child.place().page()) {
+            (Some(page), None) => Ok(page),
+            (Some(page), Some(at)) if page.as_child() == child && self.map.is_verified(at) => {
+                Ok(page)
+            }
+            _ => self.verify_page(child),
+        }
+    }
+
+    fn extent(self, extent: Extent) -> Result<&'a [u8]> {
+        let stored = self.raw_extent(extent)?;
+        match extent.place.page() {
+            Some(page) if self.map.is_verified(page) && extent.matches(stored, Kind::Extent) => {
+                Ok(&stored[HEADER_SIZE..])
+            }
+            _ => self.verify_extent(extent, Kind::Extent),
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch(self, child: Child) {
+        prefetch(self.address(child.place()), HEADER_SIZE + NODE_SIZE * child.nodes());
+    }
+
+    #[inline(always)]
+    fn prefetch_bytes(self, bytes: &[u8]) {
+        let address = bytes.as_ptr().addr();
+        prefetch(address - address % CACHE_LINE, bytes.len() + address % CACHE_LINE);
+    }
+}
+
+#[inline(always)]
+fn prefetch(address: usize, len: usize) {
+    for offset in (0..len).step_by(CACHE_LINE) {
+        let _line = with_exposed_provenance::<i8>(address.wrapping_add(offset));
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch never faults, whatever the address.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_line);
+        }
+        #[cfg(target_arch = "aarch64")]
+        // SAFETY: a prefetch never faults, whatever the address.
+        unsafe {
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) _line, options(nostack, readonly, preserves_flags));
+        }
+    }
+}

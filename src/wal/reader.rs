@@ -1,0 +1,171 @@
+//! Reading the log, and telling an unfinished tail from damage. Nothing here changes a file.
+
+use std::ops::Range;
+
+use super::record::{ALIGNMENT, HEADER_SIZE};
+use super::{LogEnd, LogOffset, MAX_BODY, Record, Salt};
+use crate::bytes::set;
+use crate::disk::File;
+use crate::error::{Error, Result};
+
+const FIRST_READ: usize = 512;
+const LARGEST_READ: usize = 256 << 10;
+
+/// What is at one place in the log.
+#[derive(Debug)]
+pub enum Probe<'a> {
+    Valid(Record, &'a [u8]),
+    /// What a header there would say, with zeros for what lies past the file's end.
+    Invalid(Record),
+}
+
+/// The commits that a log holds.
+#[derive(Debug)]
+pub struct Scan {
+    bodies: Vec<u8>,
+    records: Vec<(LogOffset, Range<u32>)>,
+    pub end: LogEnd,
+    /// How many bytes after `end` belong to commits that were never known to be synced.
+    pub dropped: Option<u64>,
+}
+
+impl Scan {
+    pub fn empty(end: LogEnd) -> Self {
+        Self { bodies: Vec::new(), records: Vec::new(), end, dropped: None }
+    }
+
+    pub fn records(&self) -> impl ExactSizeIterator<Item = (LogOffset, &[u8])> {
+        let body = |at: &Range<u32>| &self.bodies[at.start as usize..at.end as usize];
+        self.records.iter().map(move |(offset, at)| (*offset, body(at)))
+    }
+}
+
+#[derive(Debug)]
+pub struct LogReader {
+    file: File,
+    salt: Salt,
+    /// The bytes of the file from `start` on.
+    buffer: Vec<u8>,
+    start: u64,
+    read_size: usize,
+}
+
+impl LogReader {
+    pub fn new(file: File, salt: Salt) -> Self {
+        Self { file, salt, buffer: Vec::new(), start: 0, read_size: FIRST_READ }
+    }
+
+    /// The bytes from `offset` on: at least `len` of them, unless the file ends first.
+    fn bytes(&mut self, offset: LogOffset, len: usize) -> Result<&[u8]> {
+        if offset.0 < self.start || offset.0 + len as u64 > self.start + self.buffer.len() as u64 {
+            self.buffer.clear();
+            self.buffer.resize(len.max(self.read_size), 0);
+            let read = self.file.read_at(&mut self.buffer, offset.0);
+            self.buffer.truncate(*read.as_ref().unwrap_or(&0));
+            (self.start, self.read_size) = (offset.0, LARGEST_READ.min(4 * self.read_size));
+            read?;
+        }
+        Ok(&self.buffer[(offset.0 - self.start) as usize..])
+    }
+
+    pub fn probe(&mut self, offset: LogOffset) -> Result<Probe<'_>> {
+        let mut header = [0; HEADER_SIZE];
+        let stored = self.bytes(offset, HEADER_SIZE)?;
+        set(&mut header, 0, &stored[..stored.len().min(HEADER_SIZE)]);
+        let record = Record::parse(offset, &header);
+        if record.salt != self.salt
+            || record.body_len > MAX_BODY
+            || (record.size() > LARGEST_READ && record.end().0 > self.file.len()?)
+        {
+            return Ok(Probe::Invalid(record));
+        }
+        Ok(match record.body(self.bytes(offset, record.size())?) {
+            Some(body) => Probe::Valid(record, body),
+            None => Probe::Invalid(record),
+        })
+    }
+
+    /// The next place from `offset` on where a record of this log may start.
+    pub fn search(&mut self, mut offset: LogOffset) -> Result<Option<LogOffset>> {
+        let salt = self.salt.0.to_le_bytes();
+        loop {
+            let words = self.bytes(offset, ALIGNMENT)?.as_chunks::<ALIGNMENT>().0;
+            let found = words.iter().position(|word| *word == salt);
+            offset.0 += (found.unwrap_or(words.len()) * ALIGNMENT) as u64;
+            if found.is_some() || words.is_empty() {
+                return Ok(found.map(|_| offset));
+            }
+        }
+    }
+
+    /// Reads the commits after `from`. Beside a live writer, which has been through the tail
+    /// itself, `whole_tail` can be off: the tail is then read only if it starts like a record.
+    pub fn scan(mut self, from: LogEnd, whole_tail: bool) -> Result<Scan> {
+        let mut scan = Scan::empty(from);
+        let mut proven_synced = None;
+        loop {
+            let LogEnd { offset, sequence, .. } = scan.end;
+            let stopper = match self.probe(offset)? {
+                Probe::Valid(record, body) if record.sequence == sequence.next() => {
+                    let start = scan.bodies.len() as u32;
+                    scan.bodies.extend_from_slice(body);
+                    let end = u32::try_from(scan.bodies.len())
+                        .map_err(|_| Error::in_log(offset.0, "the log is impossibly long"))?;
+                    scan.records.push((offset, start..end));
+                    (scan.end.offset, scan.end.sequence) = (record.end(), record.sequence);
+                    continue;
+                }
+                Probe::Valid(record, _) if record.sequence > sequence => {
+                    let (found, due) = (record.sequence.0, sequence.next().0);
+                    let problem = format!("commit {found} stands where commit {due} belongs");
+                    return Err(Error::in_log(offset.0, problem));
+                }
+                // A file that grew just before a crash can show stale blocks, earlier records too.
+                Probe::Valid(record, _) | Probe::Invalid(record) => record,
+            };
+            if proven_synced == Some(offset) {
+                let due = sequence.next().0;
+                let problem =
+                    format!("commit {due} is unreadable, and a later one says it was synced");
+                return Err(Error::in_log(offset.0, problem));
+            }
+            let started = self.starts_like_a_record(stopper, scan.end)?;
+            if !started && !whole_tail {
+                return Ok(scan);
+            }
+            let (reach, was_synced) = self.survey_tail(scan.end)?;
+            if !was_synced {
+                let own = started.then(|| stopper.end().0.min(offset.0 + MAX_BODY as u64));
+                let len = self.file.len()?;
+                scan.dropped = reach.max(own).map(|end| end.min(len).saturating_sub(offset.0));
+                return Ok(scan);
+            }
+            // A live writer may have finished the record since we read it, so read it once more.
+            proven_synced = Some(offset);
+            self.buffer.clear();
+        }
+    }
+
+    fn starts_like_a_record(&mut self, found: Record, end: LogEnd) -> Result<bool> {
+        let salt = self.salt.0.to_le_bytes();
+        let stored = self.bytes(end.offset, ALIGNMENT)?;
+        let is_cut_salt = !stored.is_empty() && salt.starts_with(stored);
+        Ok(found.salt == self.salt || found.sequence == end.sequence.next() || is_cut_salt)
+    }
+
+    /// How far later records reach, and whether one says that the commit after `end` was synced.
+    fn survey_tail(&mut self, end: LogEnd) -> Result<(Option<u64>, bool)> {
+        let (mut reach, mut next) = (None, LogOffset(end.offset.0 + ALIGNMENT as u64));
+        while let Some(offset) = self.search(next)? {
+            next = match self.probe(offset)? {
+                Probe::Valid(record, _) if record.synced > end.sequence => {
+                    return Ok((reach, true));
+                }
+                Probe::Valid(record, _) => record.end(),
+                Probe::Invalid(_) => LogOffset(offset.0 + ALIGNMENT as u64),
+            };
+            reach = Some(next.0);
+        }
+        Ok((reach, false))
+    }
+}

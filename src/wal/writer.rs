@@ -1,0 +1,61 @@
+//! Appending records. Syncing is the caller's, so that commits can share a sync.
+
+use super::{LogEnd, LogOffset, Record, RecordBuf, Sequence};
+use crate::disk::File;
+use crate::error::Result;
+
+const BLOCK: u64 = 4096;
+/// The most zeros to write ahead at a time. They all join the next sync.
+const MAX_AHEAD: u64 = 256 << 10;
+
+#[derive(Debug)]
+pub struct LogWriter {
+    pub file: File,
+    pub end: LogEnd,
+    /// How much of the file has been written, whatever it holds.
+    written: u64,
+}
+
+impl LogWriter {
+    pub fn new(file: File, end: LogEnd) -> Result<Self> {
+        Ok(Self { written: file.len()?, file, end })
+    }
+
+    /// After an error the log is as it was, but for an unfinished record that the next overwrites.
+    pub fn append(&mut self, body: &mut RecordBuf, synced: Sequence) -> Result<()> {
+        let LogEnd { salt, offset, sequence } = self.end;
+        let record =
+            Record { offset, salt, sequence: sequence.next(), synced, body_len: body.len() };
+        self.file.write_at(body.seal(record), offset.0)?;
+        self.end = LogEnd { salt, offset: record.end(), sequence: record.sequence };
+        if record.end().0 > self.written {
+            self.written = record.end().0;
+            self.write_ahead(record.size() as u64);
+        }
+        Ok(())
+    }
+
+    /// A sync that grows the file also writes its metadata and takes twice as long, so small
+    /// records go into space that is already written.
+    fn write_ahead(&mut self, record_size: u64) {
+        let target = (self.written + self.end.len().min(MAX_AHEAD)).next_multiple_of(BLOCK);
+        // A block at a time: larger writes make the kernel cache, and later rewrite, larger units.
+        while self.written < target && record_size < MAX_AHEAD / 8 {
+            let zeros = &[0; BLOCK as usize][(self.written % BLOCK) as usize..];
+            if self.file.write_at(zeros, self.written).is_err() {
+                // Only speed is lost. The next record meets the cause itself, if it lasts.
+                return;
+            }
+            self.written += zeros.len() as u64;
+        }
+    }
+
+    /// Gives back the space of a log that holds no records.
+    pub fn shrink(&mut self) -> Result<()> {
+        if self.end.len() == 0 && self.written > LogOffset::FIRST.0 {
+            self.file.truncate(LogOffset::FIRST.0)?;
+            self.written = LogOffset::FIRST.0;
+        }
+        Ok(())
+    }
+}
