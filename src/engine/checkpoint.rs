@@ -1,0 +1,141 @@
+//! Checkpoints: moving committed pages from memory to the file, and starting the log anew.
+//!
+//! There is no background thread. Pages go out in slices, each a transaction that changes no
+//! entry, and commits take turns with them. The last slice also writes the superblock.
+
+use super::writer::Duty;
+use super::{Checkpoint, Manifest, Session, Writer, create, locks};
+use crate::disk::SyncPoint;
+use crate::error::{Error, Result};
+use crate::trie::PagesMut;
+use crate::wal::Sequence;
+
+/// How many of the least slices a caller who asked for a checkpoint writes in one turn.
+pub(super) const SLICES_A_TURN: usize = 16;
+
+impl Writer {
+    pub fn checkpoint(&self) -> Result<()> {
+        let mut session = self.lock()?;
+        let mut slice = self.tuning.slice_pages() * SLICES_A_TURN;
+        loop {
+            let before = session.draft().pager().dirty_pages();
+            if session.drain(slice)? {
+                return Ok(());
+            }
+            session.give_way();
+            // Commits must not be able to outrun it for ever.
+            if session.draft().pager().dirty_pages() + slice / 2 > before {
+                slice = slice.saturating_mul(2);
+            }
+        }
+    }
+}
+
+impl Session<'_> {
+    /// Does what is due before a transaction, so that memory and the log stay within bounds.
+    pub(super) fn keep_up(&mut self) -> Result<()> {
+        self.finish_install()?;
+        let (tuning, logged) = (self.writer.tuning, self.engine.log.end.len());
+        let dirty = self.draft().pager().usage.dirty;
+        let duty = self.engine.duty;
+        if duty == Duty::Checkpoint || dirty > tuning.drain_all_at() || logged > tuning.log_cap {
+            self.drain(usize::MAX)?;
+        } else if duty == Duty::Drain || dirty > tuning.drain_at() || logged > tuning.log_cap / 2 {
+            self.engine.duty = Duty::Drain;
+            let slice = tuning.slice_pages().max(4 * self.engine.last_dirtied);
+            // While there is room in memory and in the log, a full disk need not stop a commit.
+            if let Err(error) = self.drain(slice) {
+                self.abort();
+                if self.engine.duty == Duty::Install || self.ensure_writable().is_err() {
+                    return Err(error);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes one slice of a checkpoint. Says whether that was the last.
+    fn drain(&mut self, slice: usize) -> Result<bool> {
+        self.finish_install()?;
+        let is_current =
+            self.draft().head.pages.hold.generation() == self.engine.checkpoint.generation;
+        if is_current && self.engine.duty != Duty::Checkpoint {
+            return Ok(true);
+        }
+        self.draft().begin();
+        if self.draft().pager().dirty_pages() <= slice {
+            return self.checkpoint_draft().map(|()| true);
+        }
+        self.write_back(slice)?;
+        self.draft().pager().sync_written()?;
+        let log = self.engine.log.end;
+        self.writer.commits.advance(self.draft().commit(log), false);
+        Ok(false)
+    }
+
+    fn write_back(&mut self, pages: usize) -> Result<()> {
+        let draft = self.draft();
+        draft.pager().space.eager = true;
+        let result = draft.write_back(pages);
+        draft.pager().space.eager = false;
+        result.and_then(|()| draft.close_tables())
+    }
+
+    /// Makes a checkpoint of a draft that changes no entry.
+    pub(super) fn checkpoint_draft(&mut self) -> Result<()> {
+        self.prepare_checkpoint(self.engine.log.end.sequence)?;
+        self.finish_install()
+    }
+
+    /// Commits a transaction that the log does not hold.
+    pub(super) fn commit_by_checkpoint(&mut self) -> Result<()> {
+        self.prepare_checkpoint(self.engine.log.end.sequence.next())?;
+        self.finish_install().map_err(|error| Error::CommitUnconfirmed(Box::new(error)))
+    }
+
+    /// Makes the draft's pages durable and the draft the head, with its installation due.
+    fn prepare_checkpoint(&mut self, sequence: Sequence) -> Result<()> {
+        self.write_back(usize::MAX)?;
+        let old = self.engine.checkpoint;
+        let salt = create::new_salt(&self.writer.directory);
+        let draft = self.draft();
+        let pager = &mut draft.editor.pages;
+        pager.retire_extent(old.manifest);
+        let manifest = Manifest::stage(&draft.catalog, pager)?;
+        pager.space.flush()?;
+        let (generation, end) = (pager.generation(), pager.space.end);
+        let new =
+            Checkpoint { number: old.number + 1, generation, sequence, end, salt, manifest, ..old };
+        // A crash may tear the first superblock, so the second must be sound. It may have been
+        // lost to a failed sync since it was last written, whatever the cache shows.
+        old.write_spare(&self.engine.data)?;
+        // The superblock must never reach the disk ahead of the pages that it names.
+        self.engine.data.sync(SyncPoint::CheckpointPages)?;
+
+        let hold = self.draft().commit(new.empty_log()).pages.hold.clone();
+        self.draft().pager().durable = generation;
+        let engine = &mut *self.engine;
+        let old_hold = std::mem::replace(&mut engine.checkpoint_hold, hold);
+        engine.superseded.push((old.number..new.number, old_hold));
+        (engine.checkpoint, engine.log.end, engine.duty) = (new, new.empty_log(), Duty::Install);
+        Ok(())
+    }
+
+    /// Installs the newest checkpoint if that is still to do. Fails if the store cannot be written.
+    pub(super) fn finish_install(&mut self) -> Result<()> {
+        self.ensure_writable()?;
+        let engine = &mut *self.engine;
+        if engine.duty != Duty::Install {
+            return Ok(());
+        }
+        engine.checkpoint.install(&engine.data, &engine.log.file)?;
+        engine.duty = Duty::None;
+        // A reader who pins an older checkpoint from now on sees the new superblock and lets go.
+        engine.superseded.retain(|(numbers, _)| locks::is_pinned(&engine.data, numbers));
+        let draft = engine.draft.get_mut();
+        self.writer.commits.checkpointed(draft.head.clone());
+        draft.pager().reclaim();
+        draft.pager().trim_memory();
+        Ok(())
+    }
+}

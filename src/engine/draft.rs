@@ -1,0 +1,388 @@
+//! The state that a transaction is building, with the record that can build it again.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::{Catalog, Checkpoint, Ledger, State, TableMeta};
+use crate::error::{Error, Result};
+use crate::key::{TableKind, admit, admit_name};
+use crate::page::Child;
+use crate::pager::{Hold, Pager};
+use crate::trie::{Batch, Editor, Root, Task};
+use crate::wal::{LogEnd, Op, RecordBuf};
+
+/// Names a table that the transaction has opened.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Slot(usize);
+
+#[derive(Debug)]
+struct OpenTable {
+    name: Arc<str>,
+    meta: TableMeta,
+    has_handle: bool,
+    /// Whether its handle may have lent out slices, which keep its pages where they are.
+    is_lending: bool,
+}
+
+/// How the changes so far would be made durable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Changes {
+    None,
+    InRecord,
+    /// Too many to list, or already in the file.
+    ForCheckpoint,
+}
+
+/// A point in a transaction to come back to.
+#[derive(Clone, Debug)]
+pub struct Mark {
+    hold: Hold,
+    catalog: Catalog,
+    record_len: usize,
+}
+
+#[derive(Debug)]
+pub struct Draft {
+    pub editor: Editor<Pager>,
+    /// The last commit, which may not be durable or published yet.
+    pub head: Arc<State>,
+    /// Out of date for the tables in `open`.
+    pub(super) catalog: Catalog,
+    open: Vec<OpenTable>,
+    slots: HashMap<Arc<str>, Slot>,
+    pub(super) record: RecordBuf,
+    pub(super) changes: Changes,
+    /// The table that the record's entry changes now apply to.
+    selected: Option<Slot>,
+    /// Set during a change, and so for good if it fails or panics: the roots may then link to
+    /// pages that have been given up.
+    is_broken: bool,
+    is_active: bool,
+    spill_at: usize,
+}
+
+impl Draft {
+    pub fn new(pager: Pager, head: Arc<State>) -> Self {
+        Self {
+            editor: Editor::new(pager),
+            catalog: Catalog::default(),
+            head,
+            open: Vec::new(),
+            slots: HashMap::new(),
+            record: RecordBuf::default(),
+            changes: Changes::None,
+            selected: None,
+            is_broken: false,
+            is_active: false,
+            spill_at: 0,
+        }
+    }
+
+    pub fn pager(&mut self) -> &mut Pager {
+        &mut self.editor.pages
+    }
+
+    /// Describes the head, between transactions.
+    pub fn ledger(&self, checkpoint: &Checkpoint) -> Ledger {
+        let (pager, state) = (&self.editor.pages, self.head.clone());
+        Ledger {
+            state,
+            manifest: checkpoint.manifest,
+            unused: pager.unused(),
+            end: pager.space.end,
+        }
+    }
+
+    pub fn begin(&mut self) {
+        self.abort();
+        self.pager().reclaim();
+        self.catalog = self.head.catalog.clone();
+        self.spill_at = self.editor.pages.tuning.spill_at(self.editor.pages.memory());
+        self.is_active = true;
+    }
+
+    fn forget_tables(&mut self) {
+        self.open.clear();
+        self.slots.clear();
+        (self.selected, self.is_broken) = (None, false);
+    }
+
+    fn end(&mut self) {
+        self.forget_tables();
+        self.record.truncate(0);
+        (self.changes, self.is_active) = (Changes::None, false);
+    }
+
+    /// Drops the changes, if there is a transaction. Says whether that freed pages of the file.
+    pub fn abort(&mut self) -> bool {
+        let was_active = self.is_active;
+        self.end();
+        was_active && self.editor.pages.rewind(&self.head.pages.hold)
+    }
+
+    /// Makes the changes the new head. The caller has called `close_tables` since the last one.
+    pub fn commit(&mut self, log: LogEnd) -> Arc<State> {
+        let catalog = std::mem::take(&mut self.catalog);
+        self.head = Arc::new(State { pages: self.pager().commit(), catalog, log });
+        self.end();
+        self.head.clone()
+    }
+
+    pub fn ensure_whole(&self) -> Result<()> {
+        if self.is_broken { Err(Error::TransactionBroken) } else { Ok(()) }
+    }
+
+    /// Brings the catalog up to date. No table's handle may be used afterwards.
+    pub fn close_tables(&mut self) -> Result<()> {
+        self.ensure_whole()?;
+        for table in self.open.drain(..) {
+            if self.catalog.get(&table.name).is_some_and(|(_, old)| old.root != table.meta.root) {
+                self.catalog.set(table.name, Some(table.meta));
+            }
+        }
+        self.forget_tables();
+        Ok(())
+    }
+
+    pub fn savepoint(&mut self) -> Result<Mark> {
+        self.close_tables()?;
+        self.pager().reclaim();
+        // What is in memory now stays there while the savepoint lives, so it must not be much.
+        if self.pager().usage.dirty > self.pager().tuning.drain_all_at() {
+            self.change(Self::spill)?;
+            self.close_tables()?;
+        }
+        let (catalog, record_len) = (self.catalog.clone(), self.record.len());
+        Ok(Mark { hold: self.pager().freeze(), catalog, record_len })
+    }
+
+    pub fn roll_back(&mut self, mark: &Mark) -> Result<()> {
+        if !self.pager().is_savepoint(&mark.hold) {
+            return Err(Error::UnknownSavepoint);
+        }
+        self.pager().rewind(&mark.hold);
+        self.forget_tables();
+        self.catalog = mark.catalog.clone();
+        self.record.truncate(mark.record_len);
+        if self.changes == Changes::InRecord && mark.record_len == 0 {
+            self.changes = Changes::None;
+        }
+        Ok(())
+    }
+
+    /// Runs a change that leaves the transaction broken unless it succeeds.
+    #[inline(always)]
+    pub(super) fn change<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.ensure_whole()?;
+        self.is_broken = true;
+        let result = change(self)?;
+        if self.editor.pages.memory() > self.spill_at {
+            self.spill()?;
+        }
+        self.is_broken = false;
+        Ok(result)
+    }
+
+    #[inline(always)]
+    pub(super) fn log(&mut self, op: &Op<'_>) {
+        if self.changes == Changes::ForCheckpoint {
+            return;
+        }
+        if self.record.len() + op.entry_bytes() > self.editor.pages.tuning.max_record() {
+            return self.stop_logging();
+        }
+        self.changes = Changes::InRecord;
+        self.record.push(op);
+    }
+
+    pub(super) fn stop_logging(&mut self) {
+        self.changes = Changes::ForCheckpoint;
+        self.record.truncate(0);
+    }
+
+    #[inline(always)]
+    fn log_in(&mut self, slot: Slot, op: &Op<'_>) {
+        if self.selected != Some(slot) && self.changes != Changes::ForCheckpoint {
+            let OpenTable { name, meta, .. } = &self.open[slot.0];
+            let (name, kind) = (name.clone(), (*meta.kind).clone());
+            self.log(&Op::Table { name: &name, kind });
+            self.selected = Some(slot);
+        }
+        self.log(op);
+    }
+
+    fn slot(&mut self, name: &str) -> Option<Slot> {
+        if let Some(slot) = self.slots.get(name) {
+            return Some(*slot);
+        }
+        let (name, meta) =
+            self.catalog.get(name).map(|(name, meta)| (name.clone(), meta.clone()))?;
+        let slot = Slot(self.open.len());
+        self.slots.insert(name.clone(), slot);
+        self.open.push(OpenTable { name, meta, has_handle: false, is_lending: false });
+        Some(slot)
+    }
+
+    /// Opens a table for one handle, and makes it if it is missing.
+    pub fn open_table(&mut self, name: &str, kind: &TableKind) -> Result<Slot> {
+        self.ensure_whole()?;
+        admit_name(name)?;
+        if self.catalog.get(name).is_none() {
+            let (id, stored) = (self.catalog.take_id(), Arc::new(kind.clone()));
+            self.catalog.set(name.into(), Some(TableMeta { id, kind: stored, root: None }));
+            self.log(&Op::Table { name, kind: kind.clone() });
+            self.selected = self.slot(name);
+        }
+        let slot = self.slot(name).ok_or_else(|| Error::NoSuchTable(name.into()))?;
+        let table = &mut self.open[slot.0];
+        table.meta.ensure_kind(name, kind)?;
+        if std::mem::replace(&mut table.has_handle, true) {
+            return Err(Error::TableInUse(name.into()));
+        }
+        Ok(slot)
+    }
+
+    pub fn drop_handle(&mut self, slot: Slot) {
+        let table = &mut self.open[slot.0];
+        (table.has_handle, table.is_lending) = (false, false);
+    }
+
+    pub fn meta(&self, slot: Slot) -> &TableMeta {
+        &self.open[slot.0].meta
+    }
+
+    /// The table's root. Its pages stay in place until the next change through this slot.
+    pub fn lend(&mut self, slot: Slot) -> Result<Root> {
+        self.open[slot.0].is_lending = true;
+        self.ensure_whole().map(|()| self.meta(slot).root)
+    }
+
+    /// Runs a change of one table's trie, whose handle is lending nothing.
+    #[inline(always)]
+    fn edit<T>(
+        &mut self,
+        slot: Slot,
+        edit: impl FnOnce(&mut Self, Root) -> Result<(Root, T)>,
+    ) -> Result<T> {
+        self.change(|draft| {
+            let table = &mut draft.open[slot.0];
+            (table.is_lending, draft.editor.pages.table) = (false, table.meta.id);
+            let root = table.meta.root;
+            let (root, result) = edit(draft, root)?;
+            draft.open[slot.0].meta.root = root;
+            Ok(result)
+        })
+    }
+
+    pub fn put(&mut self, slot: Slot, key: &[u8], value: &[u8]) -> Result<()> {
+        admit(&self.meta(slot).kind, key, value)?;
+        self.edit(slot, |draft, root| {
+            draft.log_in(slot, &Op::Put { key, value });
+            Ok((draft.editor.put(root, key, value)?, ()))
+        })
+    }
+
+    pub fn delete(&mut self, slot: Slot, key: &[u8]) -> Result<bool> {
+        self.edit(slot, |draft, root| {
+            let Some(root) = draft.editor.delete(root, key)? else { return Ok((root, false)) };
+            draft.log_in(slot, &Op::Delete { key });
+            Ok((root, true))
+        })
+    }
+
+    pub fn delete_ranks(&mut self, slot: Slot, ranks: std::ops::Range<u64>) -> Result<u64> {
+        self.edit(slot, |draft, root| {
+            let trie = draft.editor.trie(root);
+            let ends = (trie.nth_key(ranks.start)?, trie.nth_key(ranks.end.wrapping_sub(1))?);
+            let (Some(first), Some(last), false) = (ends.0, ends.1, ranks.is_empty()) else {
+                return Ok((root, 0));
+            };
+            let (first, last) = (first.to_vec(), last.to_vec());
+            draft.log_in(slot, &Op::DeleteRange { first: &first, last: &last });
+            Ok((draft.editor.remove_ranks(root, ranks.clone())?, ranks.end - ranks.start))
+        })
+    }
+
+    /// Puts the entries that `source` feeds to its argument, in rising order of key.
+    pub fn put_sorted(
+        &mut self,
+        slot: Slot,
+        source: impl FnOnce(&mut dyn FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()>,
+    ) -> Result<()> {
+        let batch_bytes = (self.editor.pages.tuning.memory_budget / 64).min(1 << 20);
+        let append = |draft: &mut Self, root, batch: &mut Batch| draft.editor.append(root, batch);
+        let mut batch = self.edit(slot, |draft, root| Ok((root, draft.editor.batch(root)?)))?;
+        let fed = source(&mut |key, value| {
+            self.edit(slot, |draft, root| {
+                draft.log_in(slot, &Op::Put { key, value });
+                let root = match draft.editor.stage(&mut batch, key, value)? {
+                    true if batch.bytes < batch_bytes => root,
+                    true => append(draft, root, &mut batch)?,
+                    false => {
+                        let root = append(draft, root, &mut batch)?;
+                        draft.editor.put(root, key, value)?
+                    }
+                };
+                Ok((root, ()))
+            })
+        });
+        // The record lists the staged entries already, so a source that fails breaks the draft.
+        self.is_broken |= fed.is_err();
+        fed?;
+        self.edit(slot, |draft, root| Ok((append(draft, root, &mut batch)?, ())))
+    }
+
+    /// Writes out what is in memory, but for tables that are lending.
+    #[cold]
+    fn spill(&mut self) -> Result<()> {
+        if self.editor.pages.writable {
+            self.stop_logging();
+            self.pager().reclaim();
+            self.write_back(usize::MAX)?;
+        }
+        self.spill_at = self.editor.pages.tuning.spill_at(self.editor.pages.memory());
+        Ok(())
+    }
+
+    /// Writes about `budget` pages from memory to the file, without a sync.
+    pub(super) fn write_back(&mut self, mut budget: usize) -> Result<()> {
+        let tables = self.catalog.list();
+        let dirty =
+            tables.into_iter().filter(|(_, table)| table.root.is_some_and(Child::in_memory));
+        for name in dirty.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+            self.slot(&name);
+        }
+        for slot in (0..self.open.len()).map(Slot) {
+            self.sweep_slot(slot, &Task::WriteBack, 0, &mut budget)?;
+        }
+        self.pager().space.flush()
+    }
+
+    /// Does part of a task on one table. Gives the rank to go on from, if the budget ran out.
+    pub(super) fn sweep(
+        &mut self,
+        name: &str,
+        task: &Task,
+        from: u64,
+        budget: &mut usize,
+    ) -> Result<Option<u64>> {
+        let Some(slot) = self.slot(name) else { return Ok(None) };
+        let next = self.sweep_slot(slot, task, from, budget)?;
+        self.pager().space.flush().map(|()| next)
+    }
+
+    fn sweep_slot(
+        &mut self,
+        slot: Slot,
+        task: &Task,
+        from: u64,
+        budget: &mut usize,
+    ) -> Result<Option<u64>> {
+        let table = &mut self.open[slot.0];
+        let Some(root) = table.meta.root.filter(|_| !table.is_lending) else { return Ok(None) };
+        self.editor.pages.table = table.meta.id;
+        let (root, next) = self.editor.sweep(root, task, from, budget)?;
+        table.meta.root = Some(root);
+        Ok(next)
+    }
+}

@@ -1,0 +1,127 @@
+//! Reading a store that another process may be writing, without writing anything.
+//!
+//! A follower pins the newest checkpoint and replays the log after it in its own memory. Each time
+//! that it is asked for a state, it first catches up with the files.
+
+use std::sync::{Arc, Weak};
+
+use super::recovery::{self, Decision};
+use super::{Checkpoint, Draft, Ledger, Recovery, State, Superblocks, locks};
+use crate::disk::{Access, Directory, File, Lock};
+use crate::error::{Result, StoreFile};
+use crate::pager::Tuning;
+use crate::wal::{LogReader, Scan};
+
+/// A checkpoint, and the commits after it that have been replayed.
+#[derive(Debug)]
+struct Replica {
+    checkpoint: Checkpoint,
+    draft: Draft,
+    data: File,
+    log: File,
+    /// Only snapshots hold the pin, so that an idle follower keeps no page from reuse.
+    pin: Weak<Lock>,
+}
+
+/// A checkpoint that is pinned and mapped, with commits still to replay.
+#[derive(Debug)]
+pub struct Arrival {
+    replica: Replica,
+    scan: Scan,
+    pub pin: Arc<Lock>,
+    pub report: Recovery,
+}
+
+impl Arrival {
+    /// Reads the newest checkpoint and its log. `is_quiet` promises that no writer is at work.
+    pub fn new(directory: &Directory, tuning: Tuning, is_quiet: bool) -> Result<Self> {
+        loop {
+            let data = recovery::open_data(directory, Access::Read)?;
+            let before = Superblocks::read(&data)?;
+            let attempt = recovery::choose(directory, &before).and_then(|checkpoint| {
+                let pin = Arc::new(locks::pin(&data, checkpoint.number)?);
+                let is_quiet = is_quiet || !locks::has_writer(&data)?;
+                let mut decision = Decision::reach(directory, &before, Access::Read, is_quiet)?;
+                if !is_quiet {
+                    // What looks unfinished is only still being written.
+                    let replayed_commits = decision.report.replayed_commits;
+                    decision.report = Recovery { replayed_commits, ..Recovery::default() };
+                }
+                Ok((pin, decision, data.len()?))
+            });
+            // If a checkpoint came meanwhile, the pin may be too late and the log half replaced.
+            if Superblocks::read(&data)? != before {
+                continue;
+            }
+            let (pin, Decision { checkpoint, log, scan, report, .. }, len) = attempt?;
+            let (draft, _) = recovery::load(&data, len, &checkpoint, tuning)?;
+            let replica = Replica { checkpoint, draft, data, log, pin: Arc::downgrade(&pin) };
+            return Ok(Self { replica, scan, pin, report });
+        }
+    }
+
+    /// Describes the checkpoint, or after `replay` the last commit.
+    pub fn ledger(&self) -> Ledger {
+        self.replica.draft.ledger(&self.replica.checkpoint)
+    }
+
+    pub fn replay(&mut self) -> Result<()> {
+        self.replica.draft.replay(&self.scan)
+    }
+}
+
+impl Replica {
+    /// Replays the commits since the last call. `None` if there is a newer checkpoint.
+    fn catch_up(&mut self, directory: &Directory) -> Result<Option<Arc<Lock>>> {
+        let pin = match self.pin.upgrade() {
+            Some(pin) => pin,
+            None => {
+                // A file of its own, so that the last pin's unlocking cannot undo this one.
+                let data = directory.open(StoreFile::Data.name(), Access::Read)?;
+                if Superblocks::read(&data)?.newest() != Some(self.checkpoint) {
+                    return Ok(None);
+                }
+                Arc::new(locks::pin(&data, self.checkpoint.number)?)
+            }
+        };
+        self.pin = Arc::downgrade(&pin);
+        let from = self.draft.head.log;
+        let scan = LogReader::new(self.log.clone(), from.salt).scan(from, false);
+        if Superblocks::read(&self.data)?.newest() != Some(self.checkpoint) {
+            return Ok(None);
+        }
+        self.draft.replay(&scan?).map(|()| Some(pin))
+    }
+}
+
+#[derive(Debug)]
+pub struct Follower {
+    directory: Directory,
+    tuning: Tuning,
+    replica: Option<Replica>,
+}
+
+impl Follower {
+    pub fn open(directory: Directory, tuning: Tuning) -> Result<(Self, Recovery)> {
+        let mut follower = Self { directory, tuning, replica: None };
+        follower.arrive().map(|(_, _, report)| (follower, report))
+    }
+
+    fn arrive(&mut self) -> Result<(Arc<State>, Arc<Lock>, Recovery)> {
+        self.replica = None;
+        let mut arrival = Arrival::new(&self.directory, self.tuning, false)?;
+        arrival.replay()?;
+        let state = self.replica.insert(arrival.replica).draft.head.clone();
+        Ok((state, arrival.pin, arrival.report))
+    }
+
+    /// A state with every commit acknowledged before the call, and the pin that keeps it whole.
+    pub fn current(&mut self) -> Result<(Arc<State>, Arc<Lock>)> {
+        if let Some(replica) = &mut self.replica
+            && let Some(pin) = replica.catch_up(&self.directory)?
+        {
+            return Ok((replica.draft.head.clone(), pin));
+        }
+        self.arrive().map(|(state, pin, _)| (state, pin))
+    }
+}

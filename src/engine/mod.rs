@@ -1,0 +1,54 @@
+//! Transactions, checkpoints and recovery: how states of the store follow each other and last.
+
+mod catalog;
+mod checkpoint;
+mod commits;
+mod compact;
+mod create;
+mod draft;
+mod follower;
+mod locks;
+mod manifest;
+mod recovery;
+mod replay;
+mod superblock;
+mod tables;
+mod writer;
+
+pub use catalog::{Catalog, TableMeta};
+pub use draft::{Draft, Mark, Slot};
+pub use follower::{Arrival, Follower};
+pub use manifest::Manifest;
+pub use recovery::{DroppedTail, Recovery};
+pub use superblock::{Checkpoint, FORMAT_VERSION, Superblocks};
+pub use writer::{Session, Writer};
+
+use crate::page::{Extent, PageNo};
+use crate::pager::{Frozen, Runs, View};
+use crate::trie::Trie;
+use crate::wal::LogEnd;
+
+/// One committed state of the store. It never changes.
+#[derive(Debug)]
+pub struct State {
+    pub pages: Frozen,
+    pub catalog: Catalog,
+    /// The log as far as this state.
+    pub log: LogEnd,
+}
+
+impl State {
+    #[inline]
+    pub fn trie(&self, table: &TableMeta) -> Trie<View<'_>> {
+        Trie { pages: self.pages.view(), root: table.root }
+    }
+}
+
+/// A state, and what every page of the file that its tables do not use is said to be.
+#[derive(Debug)]
+pub struct Ledger {
+    pub state: std::sync::Arc<State>,
+    pub manifest: Extent,
+    pub unused: Runs,
+    pub end: PageNo,
+}

@@ -1,0 +1,61 @@
+//! Building a state again from the log's records.
+
+use std::ops::Bound::Included;
+
+use super::{Draft, Slot};
+use crate::error::{Error, Result};
+use crate::wal::{Op, Scan};
+
+impl Draft {
+    /// Does one logged change. `table` carries the chosen table from one to the next.
+    pub fn apply(&mut self, op: &Op<'_>, table: &mut Option<Slot>) -> Result<()> {
+        let chosen = table.take();
+        let slot = || chosen.ok_or_else(|| Error::NoSuchTable(String::new()));
+        match *op {
+            Op::Table { name, ref kind } => {
+                let slot = self.open_table(name, kind)?;
+                self.drop_handle(slot);
+                *table = Some(slot);
+            }
+            Op::Put { key, value } => self.put(*table.insert(slot()?), key, value)?,
+            Op::Delete { key } => _ = self.delete(*table.insert(slot()?), key)?,
+            Op::DeleteRange { first, last } => {
+                let slot = *table.insert(slot()?);
+                self.ensure_whole()?;
+                let trie = self.editor.trie(self.meta(slot).root);
+                let ranks = trie.span((Included(first), Included(last)))?.ranks;
+                self.delete_ranks(slot, ranks)?;
+            }
+            Op::Drop { name } => _ = self.drop_table(name)?,
+            Op::Rename { from, to } => self.rename_table(from, to)?,
+            Op::Split { name, at, new_name } => self.split_table(name, at, new_name)?,
+            Op::Join { left, right } => self.join_tables(left, right)?,
+        }
+        Ok(())
+    }
+
+    /// Makes the head the state after these commits. After an error it is as it was.
+    pub fn replay(&mut self, scan: &Scan) -> Result<()> {
+        if scan.records().len() == 0 {
+            return Ok(());
+        }
+        self.begin();
+        self.stop_logging();
+        for (offset, body) in scan.records() {
+            let mut table = None;
+            for op in Op::list(body) {
+                let op = op.ok_or_else(|| Error::in_log(offset.0, "the record is malformed"))?;
+                self.apply(&op, &mut table).map_err(|error| match error {
+                    Error::Io { .. } | Error::Damaged(_) | Error::Limit(_) => error,
+                    other => {
+                        Error::in_log(offset.0, format!("the record cannot be applied: {other}"))
+                    }
+                })?;
+            }
+        }
+        self.close_tables()?;
+        self.pager().sync_written()?;
+        self.commit(scan.end);
+        Ok(())
+    }
+}

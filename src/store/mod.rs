@@ -1,0 +1,170 @@
+//! The handles that programs hold: a store, its snapshots and transactions, and their tables.
+
+mod backup;
+mod iter;
+mod loader;
+mod options;
+mod snapshot;
+mod sort;
+mod stats;
+mod table;
+mod table_mut;
+mod transaction;
+
+pub use backup::build_store;
+pub use iter::{Iter, Prefixes};
+pub use loader::{LoadReport, Loader};
+pub use options::Options;
+pub use snapshot::{Snapshot, TableInfo};
+pub use stats::{Stats, TableStats};
+pub use table::Table;
+pub use table_mut::TableMut;
+pub use transaction::{Durability, Savepoint, WriteTransaction};
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use tempfile::TempDir;
+
+use crate::disk::{Directory, Process, failed};
+use crate::engine::{Follower, Recovery, Writer};
+use crate::error::{Error, Result};
+use crate::pager::Tuning;
+
+/// The table that [`Store::put`], [`Store::get`] and [`Store::delete`] use.
+pub const MAIN_TABLE: &str = "main";
+
+/// An open store. Clones share it, and the last one to be dropped closes it.
+#[derive(Clone)]
+pub struct Store(pub(crate) Arc<Shared>);
+
+pub struct Shared {
+    pub role: Role,
+    pub directory: Directory,
+    pub tuning: Tuning,
+    recovery: Recovery,
+    process: Process,
+    temporary: Option<TempDir>,
+}
+
+pub enum Role {
+    Writer(Box<Writer>),
+    Follower(Box<Mutex<Follower>>),
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        if let Some(directory) = &mut self.temporary {
+            // A forked child must not remove its parent's store.
+            directory.disable_cleanup(self.process.ensure_current().is_err());
+        }
+    }
+}
+
+impl Store {
+    /// Opens the store in the directory `path` for writing: creates it if there is none, and
+    /// recovers it if it was not closed. [`Options`] has the other ways to open one.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Options::new().open(path)
+    }
+
+    /// A new store in the system's temporary directory, removed when its last handle is dropped.
+    pub fn temporary() -> Result<Self> {
+        let parent = std::env::temp_dir();
+        let directory = TempDir::with_prefix_in("patkv-", &parent)
+            .map_err(failed("create a store in", &parent))?;
+        let mut shared = Options::new().open_in(Directory::at(directory.path())?)?;
+        if let Role::Writer(writer) = &mut shared.role {
+            writer.checkpoint_on_drop = false;
+        }
+        shared.temporary = Some(directory);
+        Ok(Self(Arc::new(shared)))
+    }
+
+    /// The store's directory.
+    pub fn path(&self) -> &Path {
+        self.0.directory.path()
+    }
+
+    /// What opening the store found and did.
+    pub fn recovery(&self) -> &Recovery {
+        &self.0.recovery
+    }
+
+    fn writer(&self) -> Result<&Writer> {
+        match &self.0.role {
+            Role::Writer(writer) => Ok(writer),
+            Role::Follower(_) => Err(Error::ReadOnly),
+        }
+    }
+
+    /// The store as it is now, with every commit that returned before this call, from any process.
+    /// It never waits for the writer.
+    #[inline]
+    pub fn snapshot(&self) -> Result<Snapshot> {
+        match &self.0.role {
+            Role::Writer(writer) => Ok(Snapshot::new(writer.current()?, None)),
+            Role::Follower(follower) => {
+                self.0.process.ensure_current()?;
+                follower.lock().current().map(|(state, pin)| Snapshot::new(state, Some(pin)))
+            }
+        }
+    }
+
+    /// Starts a transaction, once no other thread has one.
+    pub fn write(&self) -> Result<WriteTransaction<'_>> {
+        self.writer()?.begin().map(|session| WriteTransaction::new(session, &self.0.directory))
+    }
+
+    /// A copy of the value of `key` in table `main`. For many reads, or none that copy, take a
+    /// [`snapshot`](Self::snapshot).
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Result<Option<Vec<u8>>> {
+        match self.snapshot()?.table(MAIN_TABLE) {
+            Err(Error::NoSuchTable(_)) => Ok(None),
+            table => Ok(table?.get(key)?.map(Vec::from)),
+        }
+    }
+
+    /// Sets `key` in table `main` and commits. It survives a power cut once this returns.
+    pub fn put(&self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        let transaction = self.write()?;
+        transaction.table(MAIN_TABLE)?.put(key, value)?;
+        transaction.commit()
+    }
+
+    /// Removes `key` from table `main` and commits; says whether it was there. The removal
+    /// survives a power cut once this returns.
+    pub fn delete(&self, key: impl AsRef<[u8]>) -> Result<bool> {
+        let transaction = self.write()?;
+        let existed = transaction.table_kind(MAIN_TABLE).is_some()
+            && transaction.table(MAIN_TABLE)?.delete(key)?;
+        transaction.commit().map(|()| existed)
+    }
+
+    /// Writes every commit so far to the data file and empties the log, so that all of them survive
+    /// a power cut. The store does this by itself as needed. Other threads' commits go on meanwhile.
+    pub fn checkpoint(&self) -> Result<()> {
+        self.writer()?.checkpoint()
+    }
+
+    /// Packs the store in place and shortens its file. Snapshots and commits go on meanwhile, and a
+    /// crash loses nothing. Pages that an older snapshot holds stay until a later compaction.
+    pub fn compact(&self) -> Result<()> {
+        self.writer()?.compact()
+    }
+
+    /// Makes a checkpoint and drops this handle. Dropping the last handle does the same, but has
+    /// no way to report a failure. Snapshots stay valid.
+    pub fn close(self) -> Result<()> {
+        self.writer().map_or(Ok(()), Writer::tidy)
+    }
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let read_only = self.writer().is_err();
+        f.debug_struct("Store").field("path", &self.path()).field("read_only", &read_only).finish()
+    }
+}

@@ -1,0 +1,99 @@
+//! Figures on a store's files and a table's pages.
+
+use super::{Store, Table};
+use crate::disk::Access;
+use crate::engine::FORMAT_VERSION;
+use crate::error::{Result, StoreFile};
+use crate::page::{CAPACITY, PAGE_SIZE};
+use crate::trie::{Pages, walk_pages};
+
+/// The size of a store, from [`Store::stats`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The version of the file format.
+    pub format_version: u32,
+    /// The bytes in a page.
+    pub page_size: u64,
+    /// The number of commits so far.
+    pub commits: u64,
+    /// The number of tables.
+    pub tables: u64,
+    /// The number of entries in all tables.
+    pub entries: u64,
+    /// The length of the data file.
+    pub file_bytes: u64,
+    /// The pages of the data file that the newest state uses.
+    pub used_pages: u64,
+    /// The rest: free now, or once older snapshots and the last checkpoint no longer need them.
+    pub free_pages: u64,
+    /// The length of the log's records.
+    pub log_bytes: u64,
+    /// The changed pages and large values that wait in memory for a checkpoint.
+    pub dirty_bytes: u64,
+}
+
+/// The pages of a table, from [`Table::stats`].
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct TableStats {
+    /// The number of entries.
+    pub entries: u64,
+    /// The most pages on a path from the root to a leaf, both included.
+    pub height: u32,
+    /// The number of leaves.
+    pub leaf_pages: u64,
+    /// The number of branches.
+    pub branch_pages: u64,
+    /// The pages that large keys and values take.
+    pub extent_pages: u64,
+    /// The number of nodes in leaves, which is one for each entry, and in branches.
+    pub nodes: u64,
+    /// How full the leaves are on average, from 0 to 1.
+    pub leaf_fill: f64,
+}
+
+impl Store {
+    /// The store's size. This reads no table.
+    pub fn stats(&self) -> Result<Stats> {
+        let snapshot = self.snapshot()?;
+        let (state, tables) = (&snapshot.state, snapshot.tables());
+        let file_bytes = self.0.directory.open(StoreFile::Data.name(), Access::Read)?.len()?;
+        Ok(Stats {
+            format_version: FORMAT_VERSION,
+            page_size: PAGE_SIZE as u64,
+            commits: snapshot.sequence(),
+            tables: tables.len() as u64,
+            entries: tables.iter().map(|table| table.entries).sum(),
+            file_bytes,
+            used_pages: state.pages.usage.pages,
+            free_pages: (file_bytes / PAGE_SIZE as u64).saturating_sub(state.pages.usage.pages),
+            log_bytes: state.log.len(),
+            dirty_bytes: state.pages.usage.dirty as u64,
+        })
+    }
+}
+
+impl Table<'_> {
+    /// The table's height and fill. This reads all of its leaves and branches.
+    pub fn stats(&self) -> Result<TableStats> {
+        let (mut stats, mut used) =
+            (TableStats { entries: self.len(), ..TableStats::default() }, 0);
+        walk_pages(self.0.root, |at| {
+            self.0.pages.page(at.child).map(|page| {
+                stats.height = stats.height.max(at.depth as u32 + 1);
+                stats.nodes += page.len() as u64;
+                if at.child.is_leaf() {
+                    stats.leaf_pages += 1;
+                    stats.extent_pages += page.extents().map(|e| u64::from(e.pages())).sum::<u64>();
+                    used += page.used() as u64;
+                } else {
+                    stats.branch_pages += 1;
+                }
+                Some(page)
+            })
+        })?;
+        stats.leaf_fill = used as f64 / (stats.leaf_pages.max(1) * CAPACITY as u64) as f64;
+        Ok(stats)
+    }
+}

@@ -1,0 +1,211 @@
+//! Reading and changing one table within a transaction.
+
+use std::cell::RefCell;
+use std::fmt;
+
+use super::{Iter, Loader, Prefixes, Table};
+use crate::disk::Directory;
+use crate::engine::{Draft, Slot};
+use crate::error::Result;
+use crate::key::{Entry, KeyRange};
+use crate::page::Child;
+use crate::trie::{PagesMut, PrefixEntries, Trie};
+
+/// How many entries `retain` looks at between removals, which bounds the keys that it copies.
+const RETAIN_STEP: usize = 256;
+
+/// A table within a transaction. It reads as a [`Table`] does, and sees the changes made so far.
+///
+/// No change lasts until the transaction commits. A key or value that is refused leaves the
+/// transaction usable; after any other error, such as a full disk, it can only be rolled back.
+pub struct TableMut<'t> {
+    pub(super) draft: &'t RefCell<Draft>,
+    pub(super) directory: &'t Directory,
+    pub(super) slot: Slot,
+}
+
+/// Gives a writable table the calls of a readable one.
+macro_rules! reads {
+    ($($name:ident($($argument:ident: $type:ty)?) -> $result:ty;)*) => {$(
+        #[doc = concat!("See [`Table::", stringify!($name), "`].")]
+        pub fn $name(&self $(, $argument: $type)?) -> $result {
+            self.as_table()?.$name($($argument)?)
+        }
+    )*};
+}
+
+impl<'t> TableMut<'t> {
+    /// The table with no entries, and its true root unless the transaction is broken.
+    #[allow(unsafe_code)]
+    fn lend(&self) -> (Table<'_>, Result<Option<Child>>) {
+        let mut draft = self.draft.borrow_mut();
+        let root = draft.lend(self.slot);
+        // SAFETY: this is the table's only handle, and it stays borrowed, so no change reaches the
+        // table. A spill passes over a lending table, outgrown maps last until the transaction
+        // ends, and ending or rolling back a transaction needs it free of handles.
+        let pages = unsafe { draft.editor.pages.view().unbound() };
+        (Table(Trie { pages, root: None }), root)
+    }
+
+    /// The table as it is now, for code that only reads.
+    pub fn as_table(&self) -> Result<Table<'_>> {
+        let (empty, root) = self.lend();
+        Ok(Table(Trie { root: root?, ..empty.0 }))
+    }
+
+    /// An iterator over the table, or else over the reason that it cannot be read.
+    pub(crate) fn iterate<'s>(&'s self, open: impl FnOnce(Table<'s>) -> Iter<'s>) -> Iter<'s> {
+        self.as_table().map_or_else(|error| Iter(self.lend().0.0.entries(Err(error))), open)
+    }
+
+    /// As `iterate`, for prefixes.
+    pub(crate) fn iterate_prefixes<'s>(
+        &'s self,
+        open: impl FnOnce(Table<'s>) -> Prefixes<'s>,
+    ) -> Prefixes<'s> {
+        let failed = |error| Prefixes(PrefixEntries::failed(self.lend().0.0, Vec::new(), error));
+        self.as_table().map_or_else(failed, open)
+    }
+
+    /// See [`Table::len`].
+    pub fn len(&self) -> u64 {
+        self.draft.borrow().meta(self.slot).root.map_or(0, Child::count)
+    }
+
+    /// See [`Table::is_empty`].
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    reads! {
+        contains_key(key: impl AsRef<[u8]>) -> Result<bool>;
+        get(key: impl AsRef<[u8]>) -> Result<Option<&[u8]>>;
+        first() -> Result<Option<Entry<'_>>>;
+        last() -> Result<Option<Entry<'_>>>;
+        floor(key: impl AsRef<[u8]>) -> Result<Option<Entry<'_>>>;
+        ceiling(key: impl AsRef<[u8]>) -> Result<Option<Entry<'_>>>;
+        nth(rank: u64) -> Result<Option<Entry<'_>>>;
+        rank(key: impl AsRef<[u8]>) -> Result<u64>;
+        count(range: impl KeyRange) -> Result<u64>;
+        count_prefix(prefix: impl AsRef<[u8]>) -> Result<u64>;
+        longest_prefix(query: impl AsRef<[u8]>) -> Result<Option<Entry<'_>>>;
+    }
+
+    /// See [`Table::get_many`].
+    pub fn get_many<K: AsRef<[u8]>>(
+        &self,
+        keys: impl IntoIterator<Item = K>,
+    ) -> Result<Vec<Option<&[u8]>>> {
+        self.as_table()?.get_many(keys)
+    }
+
+    /// See [`Table::iter`].
+    pub fn iter(&self) -> Iter<'_> {
+        self.iterate(|table| table.iter())
+    }
+
+    /// See [`Table::range`].
+    pub fn range(&self, range: impl KeyRange) -> Iter<'_> {
+        self.iterate(|table| table.range(range))
+    }
+
+    /// See [`Table::prefix`].
+    pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter<'_> {
+        self.iterate(|table| table.prefix(prefix))
+    }
+
+    /// See [`Table::prefixes_of`].
+    pub fn prefixes_of(&self, query: impl AsRef<[u8]>) -> Prefixes<'_> {
+        self.iterate_prefixes(|table| table.prefixes_of(query))
+    }
+
+    /// Sets the value of `key`.
+    #[inline]
+    pub fn put(&mut self, key: impl AsRef<[u8]>, value: impl AsRef<[u8]>) -> Result<()> {
+        let (key, value) = (key.as_ref(), value.as_ref());
+        self.draft.borrow_mut().put(self.slot, key, value)
+    }
+
+    /// Removes `key`, and says whether it was there.
+    #[inline]
+    pub fn delete(&mut self, key: impl AsRef<[u8]>) -> Result<bool> {
+        let key = key.as_ref();
+        self.draft.borrow_mut().delete(self.slot, key)
+    }
+
+    /// Removes the keys in `range` and says how many they were. Whole subtrees are unlinked
+    /// without reading their entries, and the log gets one small record.
+    pub fn delete_range(&mut self, range: impl KeyRange) -> Result<u64> {
+        self.delete_ranks(self.as_table()?.ranks(&range)?)
+    }
+
+    /// Removes the keys that start with `prefix`, as [`delete_range`](Self::delete_range) does.
+    pub fn delete_prefix(&mut self, prefix: impl AsRef<[u8]>) -> Result<u64> {
+        self.delete_ranks(self.as_table()?.prefix_ranks(prefix.as_ref())?)
+    }
+
+    pub(crate) fn delete_ranks(&mut self, ranks: std::ops::Range<u64>) -> Result<u64> {
+        self.draft.borrow_mut().delete_ranks(self.slot, ranks)
+    }
+
+    /// Removes the entry with the smallest key, and gives it.
+    pub fn pop_first(&mut self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.pop(0)
+    }
+
+    /// Removes the entry with the largest key, and gives it.
+    pub fn pop_last(&mut self) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        self.pop(self.len().wrapping_sub(1))
+    }
+
+    fn pop(&mut self, rank: u64) -> Result<Option<(Vec<u8>, Vec<u8>)>> {
+        let entry = self.nth(rank)?.map(|(key, value)| (key.to_vec(), value.to_vec()));
+        entry.map(|entry| self.delete(&entry.0).map(|_| entry)).transpose()
+    }
+
+    /// Shows `keep` every entry in key order, removes those that it refuses, and says how many.
+    pub fn retain(&mut self, mut keep: impl FnMut(&[u8], &[u8]) -> bool) -> Result<u64> {
+        let (total, mut removed) = (self.len(), 0);
+        for seen in (0..total).step_by(RETAIN_STEP) {
+            let mut refused = Vec::new();
+            for entry in self.iter().skip((seen - removed) as usize).take(RETAIN_STEP) {
+                let (key, value) = entry?;
+                if !keep(key, value) {
+                    refused.push(key.to_vec());
+                }
+            }
+            for key in refused {
+                removed += u64::from(self.delete(key)?);
+            }
+        }
+        Ok(removed)
+    }
+
+    /// Puts many entries, in any order; of a repeated key the last wins. If one is refused, none
+    /// is put. See [`Loader`] for how this is faster than a `put` for each.
+    pub fn extend<K: AsRef<[u8]>, V: AsRef<[u8]>>(
+        &mut self,
+        entries: impl IntoIterator<Item = (K, V)>,
+    ) -> Result<()> {
+        let mut loader = self.loader();
+        entries.into_iter().try_for_each(|(key, value)| loader.push(key, value))?;
+        loader.finish().map(|_| ())
+    }
+
+    /// As [`extend`](Self::extend), for entries that come one at a time from a source that can fail.
+    pub fn loader(&mut self) -> Loader<'_> {
+        Loader::new(self)
+    }
+}
+
+impl Drop for TableMut<'_> {
+    fn drop(&mut self) {
+        self.draft.borrow_mut().drop_handle(self.slot);
+    }
+}
+
+impl fmt::Debug for TableMut<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TableMut").field("len", &self.len()).finish_non_exhaustive()
+    }
+}
