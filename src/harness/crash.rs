@@ -1,0 +1,153 @@
+//! Crashes. A run has several lives; each opens the store, works under faults, and notes what the
+//! disk holds at its crash points. Every one of those is then crashed, reopened and checked, and
+//! the next life starts from one of them.
+
+use super::disk::{Faults, Promises, SimDisk};
+use super::medium::Medium;
+use super::workload::Workload;
+use super::{Dice, model};
+use crate::disk::SyncPoint;
+use crate::{Error, Result, Store};
+
+#[derive(Clone, Debug, Default)]
+pub struct Plan {
+    /// A sync to leave out.
+    pub omitted: Option<SyncPoint>,
+    /// Crash at every step, rather than at some.
+    pub every_point: bool,
+    /// The faults of the first life, if they are not to be chosen at random.
+    pub faults: Option<Faults>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tally {
+    pub crashes: u64,
+    /// The I/O steps of the first life.
+    pub steps: usize,
+}
+
+/// Whether an injected fault explains the error. Nothing explains a report of damage.
+fn is_injected(error: &Error) -> bool {
+    matches!(error, Error::Io { .. } | Error::CommitUnconfirmed(_) | Error::Poisoned)
+}
+
+fn live(dice: &mut Dice, workload: &mut Workload, disk: &SimDisk) -> Result<()> {
+    let store = disk.store(&workload.options)?;
+    let Promises { acknowledged, attempted, .. } = disk.machine().promises;
+    // Earlier crash points may still show the later states, so those stay in the history.
+    let state = workload.identify(&store.snapshot()?, acknowledged, attempted);
+    if state != attempted {
+        workload.history.push(workload.history[state].clone());
+    }
+    let state = workload.history.len() - 1;
+    {
+        let promises = &mut disk.machine().promises;
+        (promises.acknowledged, promises.attempted) = (state, state);
+    }
+    for _ in 0..dice.below(12) {
+        if dice.is_spent() {
+            break;
+        }
+        let had_failed = disk.machine().sync_failed;
+        let before = disk.machine().promises.acknowledged;
+        let outcome = workload.step(dice, &store, disk);
+        assert!(outcome.as_ref().err().is_none_or(is_injected), "{outcome:?}");
+        let Promises { acknowledged, attempted, .. } = disk.machine().promises;
+        assert!(!had_failed || acknowledged == before, "a commit followed a failed sync");
+        if outcome.is_err() {
+            workload.identify(&store.snapshot()?, acknowledged, attempted);
+        }
+    }
+    workload.release_all();
+    if !disk.machine().sync_failed && dice.one_in(2) {
+        // With space again, the same handle writes again.
+        disk.machine().faults = Faults::None;
+        drop(store.write().expect("writes resume"));
+        store.check().expect("the store is sound after faults");
+    }
+    store.close()?;
+    let promises = &mut disk.machine().promises;
+    *promises = Promises::all(promises.attempted);
+    Ok(())
+}
+
+fn takes_writes(store: &Store) -> Result<()> {
+    let mut expected = model::contents(&store.snapshot()?)?;
+    let tx = store.write()?;
+    tx.table("after")?.put("key", "value")?;
+    tx.commit()?;
+    let entry = (b"key"[..].into(), b"value"[..].into());
+    expected.insert("after".into(), model::Entries::from([entry]).into());
+    assert!(model::contents(&store.snapshot()?)? == expected);
+    Ok(())
+}
+
+fn verify(dice: &mut Dice, workload: &Workload, medium: Medium, promises: Promises) {
+    let disk = SimDisk::new(medium, dice.fork());
+    let identify = |store: &Store| {
+        workload.identify(&store.snapshot().unwrap(), promises.acknowledged, promises.attempted)
+    };
+    let read_only =
+        match dice.one_in(4).then(|| disk.store(&workload.options.clone().read_only(true))) {
+            Some(Err(Error::NoStore(_))) | None => None,
+            Some(store) => Some(identify(&store.expect("a crashed store opens read-only"))),
+        };
+    assert_eq!(disk.machine().changes, 0, "opening read-only wrote something");
+    let store = disk.store(&Workload::choose_options(dice)).expect("a crashed store opens");
+    let state = identify(&store);
+    assert!(read_only.is_none_or(|seen| seen == state));
+    // Before or after the checkpoint that recovery leaves to the first write.
+    let check_first = dice.one_in(2);
+    for is_first in [true, false] {
+        if is_first == check_first {
+            store.check().expect("a recovered store is sound");
+        } else {
+            takes_writes(&store).expect("a recovered store takes writes");
+        }
+    }
+}
+
+pub fn run(dice: &mut Dice, plan: &Plan) -> Tally {
+    let burst = dice.pick(&[4, 12, 40]);
+    let mut workload = Workload::new(dice, None, burst);
+    let (mut start, mut tally) = ((Medium::default(), Promises::default()), Tally::default());
+    for life in 0..2 + dice.below(4) {
+        let disk = SimDisk::new(start.0, dice.fork());
+        let chosen =
+            dice.pick(&[Faults::None, Faults::None, Faults::OneIn(25), Faults::OneIn(120)]);
+        {
+            let machine = &mut *disk.machine();
+            (machine.promises, machine.omitted) = (start.1, plan.omitted);
+            machine.faults = plan.faults.clone().filter(|_| life == 0).unwrap_or(chosen);
+            machine.crash_one_in = Some(if plan.every_point { 1 } else { 8 });
+        }
+        let outcome = live(dice, &mut workload, &disk);
+        assert!(outcome.as_ref().err().is_none_or(is_injected), "{outcome:?}");
+        workload.forget_readers();
+        let points = {
+            let machine = &mut *disk.machine();
+            machine.note_crash_point();
+            tally.steps = if life == 0 { machine.steps } else { tally.steps };
+            std::mem::take(&mut machine.crash_points)
+        };
+
+        // The last point follows any failed sync, and so is the likeliest to matter later.
+        let next = if dice.one_in(3) { points.len() - 1 } else { dice.below(points.len()) };
+        let mut luck = dice.fork();
+        start = Default::default();
+        for (index, (mut medium, mut promises)) in points.into_iter().enumerate() {
+            if !luck.one_in(if index == next { 2 } else { 5 }) {
+                medium.cut_power(&mut luck);
+                promises.acknowledged = promises.synced;
+            }
+            if index == next {
+                start = (medium.clone(), promises);
+            }
+            verify(&mut luck, &workload, medium, promises);
+            tally.crashes += 1;
+        }
+        workload.history.truncate(start.1.attempted + 1);
+        workload.options = Workload::choose_options(dice);
+    }
+    tally
+}

@@ -1,0 +1,27 @@
+//! The real engine on a simulated disk, against a model. It is no part of the library's interface:
+//! it is compiled only for `cargo test`, which gives it seeds, and for the fuzzer.
+
+mod crash;
+mod dice;
+mod disk;
+mod keys;
+mod medium;
+mod model;
+mod mutate;
+#[cfg(test)]
+mod tests;
+mod workload;
+
+pub use mutate::{fuzz_data, fuzz_log};
+
+use self::dice::Dice;
+
+/// Runs a workload with faults and crashes that `input` chooses, and checks every recovery.
+pub fn fuzz_crash(input: &[u8]) {
+    crash::run(&mut Dice::scripted(input), &crash::Plan::default());
+}
+
+/// Runs operations that `input` chooses on a sound disk, and compares every answer with the model.
+pub fn fuzz_model(input: &[u8]) {
+    workload::run_against_model(&mut Dice::scripted(input), None, 40);
+}

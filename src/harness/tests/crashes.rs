@@ -1,0 +1,88 @@
+//! Crashes and faults on the simulated disk, and the proof that a missing sync would be caught.
+
+use std::panic::catch_unwind;
+
+use super::{for_seeds, is_replay, number_from};
+use crate::disk::SyncPoint;
+use crate::harness::Dice;
+use crate::harness::crash::{Plan, run};
+use crate::harness::disk::Faults;
+
+fn survive(first_seed: u64, crashes: u64, plan: &Plan) {
+    let mut passed = 0;
+    for_seeds(first_seed..u64::MAX, |dice| {
+        passed += run(dice, plan).crashes;
+        passed < crashes
+    });
+    println!("{passed} simulated crashes passed");
+    assert!(passed >= crashes || is_replay());
+}
+
+#[test]
+fn crashes_under_faults_keep_every_synced_commit() {
+    survive(0, 3000, &Plan::default());
+}
+
+#[test]
+fn a_crash_at_every_step_keeps_every_synced_commit() {
+    survive(10_000, 3000, &Plan { every_point: true, ..Plan::default() });
+}
+
+#[test]
+#[ignore = "takes many minutes; docs/durability.md has the command"]
+fn long_run() {
+    let first_seed = number_from("PATKV_FIRST_SEED").unwrap_or(1 << 20);
+    survive(first_seed, number_from("PATKV_CRASHES").unwrap_or(1_000_000), &Plan::default());
+}
+
+/// Runs a few short workloads once for each of their I/O steps, with a fault at that step.
+fn fail_each_step(lasting: usize, reads: bool, syncs: bool) {
+    for_seeds(3..4, |dice| {
+        let failing =
+            |steps| Plan { faults: Some(Faults::At { steps, reads, syncs }), ..Plan::default() };
+        let steps = run(&mut dice.clone(), &failing(0..0)).steps;
+        assert!(steps > 50 || is_replay(), "the workload is too short to show much: {steps}");
+        for step in 0..steps {
+            run(&mut dice.clone(), &failing(step..step + lasting));
+        }
+        true
+    });
+}
+
+#[test]
+fn a_full_disk_at_every_step_keeps_acknowledged_commits() {
+    fail_each_step(6, false, false);
+}
+
+#[test]
+fn an_io_error_at_every_step_keeps_acknowledged_commits() {
+    fail_each_step(1, true, true);
+}
+
+macro_rules! omissions {
+    ($($name:ident: $point:ident,)*) => {
+        /// Fails to compile when a sync is added without a test here.
+        const _: fn(SyncPoint) = |point| match point { $(SyncPoint::$point => {})* };
+        $(
+            #[test]
+            fn $name() {
+                let plan = Plan { omitted: Some(SyncPoint::$point), ..Plan::default() };
+                let is_caught = |seed| catch_unwind(|| run(&mut Dice::seeded(seed), &plan)).is_err();
+                assert!((0..2000).any(is_caught), "nothing misses this sync");
+            }
+        )*
+    };
+}
+
+omissions! {
+    the_sync_of_a_new_data_file_is_missed: NewData,
+    the_sync_of_its_name_is_missed: NewDataName,
+    the_sync_of_a_new_log_is_missed: NewLog,
+    the_sync_of_the_new_logs_name_is_missed: NewLogName,
+    the_sync_of_the_stores_name_is_missed: StoreName,
+    the_sync_of_a_commit_is_missed: LogRecords,
+    the_sync_of_a_slice_of_pages_is_missed: WrittenBackPages,
+    the_sync_of_a_checkpoints_pages_is_missed: CheckpointPages,
+    the_sync_of_the_superblock_is_missed: Superblock,
+    the_sync_of_the_logs_header_is_missed: LogHeader,
+}

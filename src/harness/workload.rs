@@ -1,0 +1,347 @@
+//! Random transactions and upkeep, done to a store and to the model side by side.
+
+use std::rc::Rc;
+
+use super::disk::{Promises, SimDisk};
+use super::keys::{Family, Keys};
+use super::model::{self, Entries, Model};
+use super::{Dice, medium::Medium};
+use crate::{
+    Durability, Error, Options, Result, Snapshot, Store, TableKind, TableMut, WriteTransaction,
+};
+
+const NAMES: [&str; 4] = ["main", "b", "c", "d"];
+
+#[derive(Debug)]
+pub struct Workload {
+    pub keys: Keys,
+    pub options: Options,
+    /// The model after each commit that was tried and may have taken effect.
+    pub history: Vec<Model>,
+    /// The most entries that one step puts or deletes.
+    burst: usize,
+    held: Vec<(Snapshot, Model)>,
+    pub follower: Option<Store>,
+}
+
+impl Workload {
+    pub fn new(dice: &mut Dice, family: Option<Family>, burst: usize) -> Self {
+        let keys = Keys::new(family.unwrap_or_else(|| dice.pick(&Family::ALL)), dice.fork());
+        let options = Self::choose_options(dice);
+        Self { keys, options, history: vec![Model::new()], burst, held: Vec::new(), follower: None }
+    }
+
+    /// Tiny budgets, logs and pages, so that spills, checkpoints and tall tries are common.
+    pub fn choose_options(dice: &mut Dice) -> Options {
+        let mut options =
+            Options::new().memory_budget(dice.pick(&[64 << 10, 128 << 10, 400 << 10, 8 << 20]));
+        options.tuning.log_cap = dice.pick(&[2000, 16_000, 60_000, 1 << 20]);
+        options.tuning.max_nodes = dice.pick(&[3, 4, 6, 16, 255, 255]);
+        options
+    }
+
+    fn kind(&self) -> TableKind {
+        if self.keys.family == Family::Bits { TableKind::Bits } else { TableKind::Bytes }
+    }
+
+    /// Lets go of all that reads the old files.
+    pub fn forget_readers(&mut self) {
+        self.held.clear();
+        self.follower = None;
+    }
+
+    /// Which of the states from `oldest` to `newest` a snapshot shows.
+    pub fn identify(&self, snapshot: &Snapshot, oldest: usize, newest: usize) -> usize {
+        let found = model::contents(snapshot).expect("a snapshot is readable");
+        let state = (oldest..=newest).rev().find(|state| self.history[*state] == found);
+        state.unwrap_or_else(|| {
+            let older = self.history.iter().rposition(|state| *state == found);
+            panic!("the store is in none of the states {oldest} to {newest}; it matches {older:?}")
+        })
+    }
+
+    fn edit(
+        &mut self,
+        dice: &mut Dice,
+        table: &mut TableMut<'_>,
+        entries: &mut Entries,
+    ) -> Result<()> {
+        let keys = &mut self.keys;
+        let count = 1 + if dice.one_in(3) { dice.below(self.burst) } else { dice.below(3) };
+        let remove = |entries: &mut Entries, doomed: &dyn Fn(&[u8]) -> bool| {
+            entries.extract_if(.., |key, _| doomed(key)).count() as u64
+        };
+        match dice.below(32) {
+            0..15 => {
+                for _ in 0..count {
+                    let (key, value) = (keys.key(), keys.value());
+                    table.put(&key, &value)?;
+                    entries.insert(key.into(), value.into());
+                }
+            }
+            15..18 => {
+                let mut pairs: Vec<_> = (0..count).map(|_| (keys.key(), keys.value())).collect();
+                if dice.one_in(2) {
+                    pairs.sort();
+                }
+                table.extend(pairs.iter().map(|(key, value)| (key, value)))?;
+                entries.extend(pairs.into_iter().map(|(key, value)| (key.into(), value.into())));
+            }
+            18..24 => {
+                for _ in 0..count {
+                    let key = model::query(keys, entries);
+                    assert_eq!(table.delete(&key)?, entries.remove(&key[..]).is_some());
+                }
+            }
+            24 => {
+                let range = model::bounds(keys, entries);
+                assert_eq!(
+                    table.delete_range(&range)?,
+                    remove(entries, &|key| model::within(&range, key))
+                );
+            }
+            25 => {
+                let prefix = model::query(keys, entries);
+                assert_eq!(
+                    table.delete_prefix(&prefix)?,
+                    remove(entries, &|key| key.starts_with(&prefix))
+                );
+            }
+            26 => {
+                let modulus = dice.pick(&[2, 7, 30]);
+                let doomed = |key: &[u8]| crc32fast::hash(key).is_multiple_of(modulus);
+                assert_eq!(table.retain(|key, _| !doomed(key))?, remove(entries, &doomed));
+            }
+            27 => {
+                let is_first = dice.one_in(2);
+                for _ in 0..count {
+                    let found = if is_first { table.pop_first()? } else { table.pop_last()? };
+                    let expected = if is_first { entries.pop_first() } else { entries.pop_last() };
+                    assert_eq!(found, expected.map(|(key, value)| (key.to_vec(), value.to_vec())));
+                }
+            }
+            _ => model::question(keys, table.as_table()?, entries)?,
+        }
+        Ok(())
+    }
+
+    /// Changes one table while slices of another are lent out.
+    fn edit_table(
+        &mut self,
+        dice: &mut Dice,
+        tx: &WriteTransaction<'_>,
+        draft: &mut Model,
+    ) -> Result<()> {
+        let name = if dice.one_in(3) { dice.pick(&NAMES) } else { NAMES[0] };
+        let other = draft.keys().find(|other| *other != name).filter(|_| dice.one_in(4)).cloned();
+        let lender = other.as_ref().map(|other| tx.raw_table(other, &self.kind())).transpose()?;
+        let lent =
+            lender.as_ref().map(|table| table.iter().collect::<Result<Vec<_>>>()).transpose()?;
+        let mut table = tx.raw_table(name, &self.kind())?;
+        self.edit(dice, &mut table, Rc::make_mut(draft.entry(name.into()).or_default()))?;
+        if let Some((other, lent)) = other.zip(lent) {
+            assert!(draft[&other].iter().map(|(key, value)| (&**key, &**value)).eq(lent));
+        }
+        Ok(())
+    }
+
+    fn rearrange(
+        &mut self,
+        dice: &mut Dice,
+        tx: &mut WriteTransaction<'_>,
+        draft: &mut Model,
+    ) -> Result<()> {
+        let (a, b) = (dice.pick(&NAMES), dice.pick(&NAMES));
+        let can_move = draft.contains_key(a) && !draft.contains_key(b);
+        let agree = |result: Result<()>, is_allowed: bool| match result {
+            Err(Error::NoSuchTable(_) | Error::TableExists(_) | Error::TablesOverlap { .. }) => {
+                assert!(!is_allowed);
+                Ok(false)
+            }
+            other => other.map(|()| {
+                assert!(is_allowed);
+                true
+            }),
+        };
+        let action = dice.below(8);
+        if action == 0 {
+            assert_eq!(tx.drop_table(a)?, draft.remove(a).is_some());
+        }
+        if action == 1 && agree(tx.rename_table(a, b), can_move)? {
+            let table = draft.remove(a);
+            draft.extend(table.map(|table| (b.into(), table)));
+        }
+        if (2..7).contains(&action) {
+            let at = model::query(&mut self.keys, draft.get(a).unwrap_or(&Rc::default()));
+            if agree(tx.split_table(a, &at, b), can_move)? {
+                let right = Rc::make_mut(draft.entry(a.into()).or_default()).split_off(&at[..]);
+                draft.insert(b.into(), Rc::new(right));
+            }
+        }
+        let is_ordered = |(left, right): (&Rc<Entries>, &Rc<Entries>)| {
+            left.keys()
+                .next_back()
+                .zip(right.keys().next())
+                .is_none_or(|(last, first)| last < first)
+        };
+        let can_join = a != b && draft.get(a).zip(draft.get(b)).is_some_and(is_ordered);
+        if action >= 5 && agree(tx.join_tables(a, b), can_join)? {
+            let right = draft.remove(b).unwrap_or_default();
+            Rc::make_mut(draft.entry(a.into()).or_default()).extend((*right).clone());
+        }
+        Ok(())
+    }
+
+    fn transact(&mut self, dice: &mut Dice, store: &Store, disk: &SimDisk) -> Result<()> {
+        let mut tx = store.write()?;
+        let mut draft = self.history[self.history.len() - 1].clone();
+        let mut savepoints = Vec::new();
+        for _ in 0..1 + dice.below(6) {
+            let (outcome, mut undo) = match dice.below(16) {
+                0 | 1 => (self.rearrange(dice, &mut tx, &mut draft), false),
+                2 | 3 => {
+                    (tx.savepoint().map(|point| savepoints.push((point, draft.clone()))), false)
+                }
+                4 => (Ok(()), true),
+                5 if !savepoints.is_empty() => {
+                    drop(savepoints.remove(dice.below(savepoints.len())));
+                    (Ok(()), false)
+                }
+                _ => (self.edit_table(dice, &tx, &mut draft), false),
+            };
+            match outcome {
+                Err(Error::Io { .. }) if !savepoints.is_empty() => undo = true,
+                other => other?,
+            }
+            if undo && !savepoints.is_empty() {
+                savepoints.truncate(1 + dice.below(savepoints.len()));
+                let (point, then) = &savepoints[savepoints.len() - 1];
+                tx.rollback_to(point)?;
+                draft = then.clone();
+            }
+        }
+        if dice.one_in(8) {
+            return Ok(());
+        }
+        let durability = dice.pick(&[Durability::Synced, Durability::Buffered]);
+        tx.set_durability(durability)?;
+        self.history.push(draft);
+        let (state, noted) = (self.history.len() - 1, disk.machine().crash_points.len());
+        disk.machine().promises.attempted = state;
+        let outcome = tx.commit();
+        let machine = &mut *disk.machine();
+        match outcome {
+            Ok(()) if durability == Durability::Synced => machine.promises = Promises::all(state),
+            Ok(()) => machine.promises.acknowledged = state,
+            Err(Error::CommitUnconfirmed(_)) => {}
+            Err(_) => {
+                // A commit that is reported as failed must be absent, whenever the crash comes.
+                self.history.pop();
+                machine.promises.attempted -= 1;
+                machine.crash_points[noted..].iter_mut().for_each(|point| point.1.attempted -= 1);
+            }
+        }
+        outcome
+    }
+
+    fn read(&mut self, dice: &mut Dice, store: &Store, disk: &SimDisk) -> Result<()> {
+        let Promises { acknowledged, synced, attempted } = disk.machine().promises;
+        let is_sound = !disk.machine().sync_failed;
+        let snapshot = if is_sound && dice.one_in(3) {
+            let follower = match self.follower.take() {
+                Some(follower) => follower,
+                None => disk.store(&self.options.clone().read_only(true))?,
+            };
+            self.follower.insert(follower).snapshot()?
+        } else {
+            store.snapshot()?
+        };
+        let state = self.identify(&snapshot, acknowledged.max(synced), attempted);
+        for (name, entries) in &self.history[state] {
+            model::question(&mut self.keys, snapshot.raw_table(name)?, entries)?;
+        }
+        self.held.push((snapshot, self.history[state].clone()));
+        if self.held.len() > dice.below(4) {
+            self.release(dice.below(self.held.len()));
+        }
+        Ok(())
+    }
+
+    fn release(&mut self, index: usize) {
+        let (snapshot, expected) = self.held.swap_remove(index);
+        assert!(model::contents(&snapshot).expect("a held snapshot is readable") == expected);
+    }
+
+    pub fn release_all(&mut self) {
+        (0..self.held.len()).rev().for_each(|index| self.release(index));
+    }
+
+    /// One transaction, or one piece of reading or upkeep.
+    pub fn step(&mut self, dice: &mut Dice, store: &Store, disk: &SimDisk) -> Result<()> {
+        let made_durable = |()| {
+            let promises = &mut disk.machine().promises;
+            *promises = Promises::all(promises.attempted);
+        };
+        match dice.below(24) {
+            0..17 => self.transact(dice, store, disk),
+            17..20 => self.read(dice, store, disk),
+            20 | 21 => store.checkpoint().map(made_durable),
+            22 => store.compact().map(made_durable),
+            _ if matches!(disk.machine().faults, super::disk::Faults::None) => {
+                store.check().map(drop)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Promises {
+    pub fn all(state: usize) -> Self {
+        Self { synced: state, acknowledged: state, attempted: state }
+    }
+}
+
+/// Runs `steps` steps on a sound disk with reopenings, then deletes everything and counts pages.
+pub fn run_against_model(dice: &mut Dice, family: Option<Family>, steps: usize) {
+    let burst = dice.pick(&[20, 150, 600]);
+    let mut workload = Workload::new(dice, family, burst);
+    let mut disk = SimDisk::new(Medium::default(), dice.fork());
+    let mut store = disk.store(&workload.options).unwrap();
+    let empty_store = store.stats().unwrap().used_pages;
+    for _ in 0..steps {
+        if dice.is_spent() {
+            break;
+        }
+        workload.step(dice, &store, &disk).unwrap();
+        if dice.one_in(12) {
+            let (killed, promises) = {
+                let m = disk.machine();
+                (m.medium.clone(), m.promises)
+            };
+            drop(store);
+            if dice.one_in(2) {
+                (disk, workload.follower) = (SimDisk::new(killed, dice.fork()), None);
+                disk.machine().promises = promises;
+            }
+            store = disk.store(&workload.options).unwrap();
+            workload.identify(&store.snapshot().unwrap(), promises.attempted, promises.attempted);
+        }
+    }
+    store.check().unwrap();
+    workload.release_all();
+    let mut tx = store.write().unwrap();
+    for (name, entries) in &workload.history[workload.history.len() - 1] {
+        let mut doomed: Vec<_> = entries.keys().collect();
+        doomed.sort_by_cached_key(|_| workload.keys.dice.word());
+        let mut table = tx.raw_table(name, &workload.kind()).unwrap();
+        assert!(doomed.into_iter().all(|key| table.delete(key).unwrap()) && table.is_empty());
+        drop(table);
+        if dice.one_in(2) {
+            tx.drop_table(name).unwrap();
+        }
+    }
+    tx.commit().unwrap();
+    store.compact().unwrap();
+    assert_eq!(store.check().unwrap().used_pages, empty_store);
+    assert!(store.stats().unwrap().free_pages <= 2);
+}

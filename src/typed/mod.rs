@@ -1,0 +1,1 @@
+//! Tables whose keys and values are Rust types, or strings of bits.
