@@ -55,6 +55,10 @@ impl<'a> Fields<'a> {
         self.array().map(u32::from_le_bytes)
     }
 
+    pub fn u64(&mut self) -> Option<u64> {
+        self.array().map(u64::from_le_bytes)
+    }
+
     pub fn field(&mut self) -> Option<&'a [u8]> {
         let len = self.u32()?;
         self.0.split_off(..len as usize)

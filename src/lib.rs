@@ -17,6 +17,7 @@ mod key;
 mod page;
 mod pager;
 pub mod route;
+pub mod salvage;
 mod store;
 mod trie;
 pub mod typed;

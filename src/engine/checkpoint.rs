@@ -8,7 +8,7 @@ use super::{Checkpoint, Manifest, Session, Writer, create, locks};
 use crate::disk::SyncPoint;
 use crate::error::{Error, Result};
 use crate::trie::PagesMut;
-use crate::wal::Sequence;
+use crate::wal::{LogEnd, Sequence};
 
 /// How many of the least slices a caller who asked for a checkpoint writes in one turn.
 pub(super) const SLICES_A_TURN: usize = 16;
@@ -101,7 +101,7 @@ impl Session<'_> {
         let draft = self.draft();
         let pager = &mut draft.editor.pages;
         pager.retire_extent(old.manifest);
-        let manifest = Manifest::stage(&draft.catalog, pager)?;
+        let manifest = Manifest::stage(&draft.catalog, LogEnd::empty(sequence, salt), pager)?;
         pager.space.flush()?;
         let (generation, end) = (pager.generation(), pager.space.end);
         let new =

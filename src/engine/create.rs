@@ -7,7 +7,7 @@ use crate::disk::{Access, Directory, SyncPoint};
 use crate::error::{Error, Result, StoreFile};
 use crate::page::{Extent, Generation, HEADER_SIZE, Kind, PAGE_SIZE, PageNo, TableId};
 use crate::pager::Runs;
-use crate::wal::{Salt, Sequence};
+use crate::wal::{LogEnd, Salt, Sequence};
 
 const DATA: &str = StoreFile::Data.name();
 const WAL: &str = StoreFile::Wal.name();
@@ -42,7 +42,8 @@ pub fn new_salt(directory: &Directory) -> Salt {
 
 /// The caller has the directory's lock, and has seen no data file since taking it.
 pub fn create(directory: &Directory) -> Result<()> {
-    let mut content = Manifest::encode_tables(&Catalog::default());
+    let (sequence, salt) = (Sequence(0), new_salt(directory));
+    let mut content = Manifest::encode_tables(&Catalog::default(), LogEnd::empty(sequence, salt));
     Manifest::encode_free(&Runs::default(), &mut content);
     let generation = Generation(1);
     let (manifest, header) =
@@ -52,9 +53,9 @@ pub fn create(directory: &Directory) -> Result<()> {
         store_id: array(id.as_flattened(), 0),
         number: Checkpoint::FIRST,
         generation,
-        sequence: Sequence(0),
+        sequence,
         end: PageNo::FIRST.plus(1),
-        salt: new_salt(directory),
+        salt,
         manifest,
     };
     let write = |name, bytes: &[u8], point| {

@@ -31,6 +31,12 @@ pub fn lock_directory(directory: &Directory, patience: Duration) -> Result<Lock>
     lock_for_writing(directory, &directory.open(LOCK_FILE, Access::Create)?, patience)
 }
 
+/// Keeps writers out for as long as the lock lives.
+pub fn exclude_writers(directory: &Directory, data: &File) -> Result<Lock> {
+    let refusal = || Error::Locked { path: directory.path().into(), waited: Duration::ZERO };
+    data.try_lock(0, LockMode::Shared)?.ok_or_else(refusal)
+}
+
 pub fn has_writer(data: &File) -> Result<bool> {
     data.is_locked(0..1)
 }

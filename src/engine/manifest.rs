@@ -8,12 +8,15 @@ use crate::error::{Error, Result};
 use crate::key::{TableKind, admit_name};
 use crate::page::{Child, Extent, Kind, PageNo, TableId};
 use crate::pager::{Pager, Runs};
+use crate::wal::{LogEnd, Salt, Sequence};
 
 const NO_ROOT: [u8; Child::SIZE] = [0; Child::SIZE];
 const RUN_SIZE: usize = 8;
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Manifest {
+    /// Repeats the superblock, so that salvage can find the log's records without one.
+    pub log: LogEnd,
     pub catalog: Catalog,
     pub free: Runs,
 }
@@ -21,7 +24,9 @@ pub struct Manifest {
 impl Manifest {
     /// `None` if the bytes are no manifest of a file with `end` pages.
     pub fn decode(bytes: &[u8], end: PageNo) -> Option<Self> {
-        let (mut from, mut manifest) = (Fields(bytes), Self::default());
+        let mut from = Fields(bytes);
+        let log = LogEnd::empty(Sequence(from.u64()?), Salt(from.u64()?));
+        let mut manifest = Self { log, catalog: Catalog::default(), free: Runs::default() };
         manifest.catalog.next_id = TableId(from.u32()?);
         let mut previous = "";
         for _ in 0..from.u32()? {
@@ -50,9 +55,10 @@ impl Manifest {
     }
 
     /// The part before the free pages. Every table's root must be in the file.
-    pub fn encode_tables(catalog: &Catalog) -> Vec<u8> {
+    pub fn encode_tables(catalog: &Catalog, log: LogEnd) -> Vec<u8> {
         let tables = catalog.list();
-        let mut out = [catalog.next_id.0, tables.len() as u32].map(u32::to_le_bytes).concat();
+        let mut out = [log.sequence.0, log.salt.0].map(u64::to_le_bytes).concat();
+        out.extend([catalog.next_id.0, tables.len() as u32].map(u32::to_le_bytes).concat());
         for (name, table) in tables {
             push_field(&mut out, name.as_bytes());
             out.extend_from_slice(&table.id.0.to_le_bytes());
@@ -70,8 +76,8 @@ impl Manifest {
     }
 
     /// Queues the manifest of the pager's present state for writing.
-    pub fn stage(catalog: &Catalog, pager: &mut Pager) -> Result<Extent> {
-        let mut bytes = Self::encode_tables(catalog);
+    pub fn stage(catalog: &Catalog, log: LogEnd, pager: &mut Pager) -> Result<Extent> {
+        let mut bytes = Self::encode_tables(catalog, log);
         pager.space.trim();
         // Taking its own pages can cut one unused run in two, so there is room for one more.
         let len = bytes.len() + 4 + RUN_SIZE * (pager.unused().len() + 1);

@@ -18,6 +18,7 @@ mod writer;
 pub use catalog::{Catalog, TableMeta};
 pub use draft::{Draft, Mark, Slot};
 pub use follower::{Arrival, Follower};
+pub use locks::exclude_writers;
 pub use manifest::Manifest;
 pub use recovery::{DroppedTail, Recovery};
 pub use superblock::{Checkpoint, FORMAT_VERSION, Superblocks};

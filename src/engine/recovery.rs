@@ -157,7 +157,7 @@ pub fn load(
     }
     let mut pager = Pager::new(data.clone(), checkpoint.end, checkpoint.generation, tuning)?;
     let content = pager.view().verify_extent(checkpoint.manifest, Kind::Manifest)?;
-    let Manifest { catalog, free } = Manifest::decode(content, checkpoint.end)
+    let Manifest { catalog, free, .. } = Manifest::decode(content, checkpoint.end)
         .ok_or_else(|| checkpoint.manifest.place.damaged("the manifest is malformed"))?;
     let file_end = PageNo(u32::try_from(len / PAGE_SIZE as u64).unwrap_or(u32::MAX));
     let inherited = pager.adopt_free_space(free, file_end);

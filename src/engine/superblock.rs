@@ -4,7 +4,7 @@ use crate::bytes::{array, crc_around, set, u32_at, u64_at};
 use crate::disk::{File, SyncPoint};
 use crate::error::{Damage, Error, Result, StoreFile};
 use crate::page::{Extent, Generation, PAGE_SIZE, PageNo};
-use crate::wal::{LogEnd, LogOffset, Salt, Sequence};
+use crate::wal::{LogEnd, Salt, Sequence};
 
 /// The version of the file format that this release reads and writes.
 pub const FORMAT_VERSION: u32 = 1;
@@ -38,7 +38,7 @@ impl Checkpoint {
     pub const FIRST: u64 = 1;
 
     pub fn empty_log(&self) -> LogEnd {
-        LogEnd { salt: self.salt, offset: LogOffset::FIRST, sequence: self.sequence }
+        LogEnd::empty(self.sequence, self.salt)
     }
 
     pub fn encode(&self, file: StoreFile) -> Block {
@@ -112,9 +112,7 @@ impl Checkpoint {
         // From here on, a damaged first superblock cannot pass for an unfinished one.
         log.sync(SyncPoint::LogHeader)?;
         // Two equal superblocks tell recovery that the log's header must be this checkpoint's.
-        // Without the second, recovery only repeats these steps, so a failure here loses nothing.
-        let _ = self.write_spare(data);
-        Ok(())
+        self.write_spare(data)
     }
 }
 

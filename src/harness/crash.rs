@@ -15,14 +15,16 @@ pub struct Plan {
     pub omitted: Option<SyncPoint>,
     /// Crash at every step, rather than at some.
     pub every_point: bool,
-    /// The faults of the first life, if they are not to be chosen at random.
+    /// Stop after the first life's crashes.
+    pub one_life: bool,
+    /// The faults, if they are not to be chosen at random.
     pub faults: Option<Faults>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tally {
     pub crashes: u64,
-    /// The I/O steps of the first life.
+    /// The I/O steps of all lives.
     pub steps: usize,
 }
 
@@ -111,14 +113,14 @@ pub fn run(dice: &mut Dice, plan: &Plan) -> Tally {
     let burst = dice.pick(&[4, 12, 40]);
     let mut workload = Workload::new(dice, None, burst);
     let (mut start, mut tally) = ((Medium::default(), Promises::default()), Tally::default());
-    for life in 0..2 + dice.below(4) {
+    for _ in 0..if plan.one_life { 1 } else { 2 + dice.below(4) } {
         let disk = SimDisk::new(start.0, dice.fork());
-        let chosen =
-            dice.pick(&[Faults::None, Faults::None, Faults::OneIn(25), Faults::OneIn(120)]);
+        let faults = [Faults::OneIn(25), Faults::OneIn(120), Faults::Syncs(8)];
+        let chosen = if dice.below(5) < 2 { Faults::None } else { dice.pick(&faults) };
         {
             let machine = &mut *disk.machine();
             (machine.promises, machine.omitted) = (start.1, plan.omitted);
-            machine.faults = plan.faults.clone().filter(|_| life == 0).unwrap_or(chosen);
+            machine.faults = plan.faults.clone().unwrap_or(chosen);
             machine.crash_one_in = Some(if plan.every_point { 1 } else { 8 });
         }
         let outcome = live(dice, &mut workload, &disk);
@@ -127,7 +129,7 @@ pub fn run(dice: &mut Dice, plan: &Plan) -> Tally {
         let points = {
             let machine = &mut *disk.machine();
             machine.note_crash_point();
-            tally.steps = if life == 0 { machine.steps } else { tally.steps };
+            tally.steps += machine.steps;
             std::mem::take(&mut machine.crash_points)
         };
 

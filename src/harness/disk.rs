@@ -31,6 +31,8 @@ pub enum Faults {
     None,
     /// Each step fails with a chance of one in this many.
     OneIn(usize),
+    /// Each sync does.
+    Syncs(usize),
     /// These steps fail. With `syncs` off, it is as on a full disk.
     At { steps: Range<usize>, reads: bool, syncs: bool },
 }
@@ -76,6 +78,7 @@ impl Machine {
             Faults::OneIn(chances) => {
                 self.dice.one_in(if kind == Step::Sync { chances / 3 } else { *chances })
             }
+            Faults::Syncs(chances) => kind == Step::Sync && self.dice.one_in(*chances),
             Faults::At { steps, reads, syncs } => {
                 let applies =
                     kind == Step::Write || if kind == Step::Read { *reads } else { *syncs };

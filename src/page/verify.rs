@@ -48,6 +48,16 @@ pub fn verify(page: Page<'_>, end: PageNo) -> Result<(), &'static str> {
     if own.is_leaf() { verify_leaf(page, end) } else { verify_branch(page, end) }
 }
 
+/// As [`verify`], and checks that the page is the one that `link` was made for.
+pub fn verify_as(page: Page<'_>, link: Child, end: PageNo) -> Result<(), &'static str> {
+    verify(page, end)?;
+    if page.as_child() == link {
+        Ok(())
+    } else {
+        Err("the page is not the one that was linked here")
+    }
+}
+
 fn verify_leaf(page: Page<'_>, end: PageNo) -> Result<(), &'static str> {
     let within = |field: Field<'_>, limit| {
         field.extent().is_none_or(|extent| extent.is_plausible(end) && extent.len as usize <= limit)

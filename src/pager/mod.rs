@@ -164,7 +164,10 @@ impl Pager {
         }
         let kept = self.written.partition_point(|(generation, _)| *generation < first_undone);
         let undone = self.written.split_off(kept);
-        self.space.free.extend(undone.iter().flat_map(|(_, pages)| pages.iter()));
+        // A checkpoint that failed may already have trimmed some of them off the end.
+        let end = self.space.end;
+        let runs = undone.iter().flat_map(|(_, pages)| pages.iter()).filter(|run| run.start < end);
+        self.space.free.extend(runs.map(|run| run.start..run.end.min(end)));
         !undone.is_empty()
     }
 

@@ -133,13 +133,12 @@ impl<'a> View<'a> {
     pub fn verify_page(self, child: Child) -> Result<Page<'a>> {
         let place = child.place();
         let page = self.raw_page(place).ok_or_else(|| place.damaged(PAST_THE_END))?;
-        if place.page().is_some() {
-            page::verify(page, self.end).map_err(|problem| place.damaged(problem))?;
+        if let Some(at) = place.page() {
+            page::verify_as(page, child, self.end).map_err(|problem| place.damaged(problem))?;
+            self.map.set_verified(at, true);
+        } else if page.as_child() != child {
+            return Err(place.damaged("the link to a page does not describe it"));
         }
-        if page.as_child() != child {
-            return Err(place.damaged("the page is not the one that was linked here"));
-        }
-        place.page().inspect(|page| self.map.set_verified(*page, true));
         Ok(page)
     }
 

@@ -24,7 +24,7 @@ pub enum Durability {
 /// Dropping it without [`commit`](Self::commit) aborts it.
 #[must_use = "a transaction changes nothing unless committed"]
 pub struct WriteTransaction<'s> {
-    session: Session<'s>,
+    pub(crate) session: Session<'s>,
     directory: &'s Directory,
     durability: Durability,
 }

@@ -35,17 +35,19 @@ fn long_run() {
     survive(first_seed, number_from("PATKV_CRASHES").unwrap_or(1_000_000), &Plan::default());
 }
 
-/// Runs a few short workloads once for each of their I/O steps, with a fault at that step.
+/// Runs short workloads once for each of their I/O steps, with a fault at that step.
 fn fail_each_step(lasting: usize, reads: bool, syncs: bool) {
-    for_seeds(3..4, |dice| {
-        let failing =
-            |steps| Plan { faults: Some(Faults::At { steps, reads, syncs }), ..Plan::default() };
-        let steps = run(&mut dice.clone(), &failing(0..0)).steps;
-        assert!(steps > 50 || is_replay(), "the workload is too short to show much: {steps}");
-        for step in 0..steps {
-            run(&mut dice.clone(), &failing(step..step + lasting));
+    let mut tried = 0;
+    for_seeds(20_000..u64::MAX, |dice| {
+        let fail = |steps| {
+            let plan = Plan { faults: Some(Faults::At { steps, reads, syncs }), ..Plan::default() };
+            run(&mut dice.clone(), &Plan { one_life: true, ..plan }).steps
+        };
+        for step in 0..fail(0..0) {
+            fail(step..step + lasting);
+            tried += 1;
         }
-        true
+        tried < number_from("PATKV_RUNS").unwrap_or(300)
     });
 }
 
@@ -68,7 +70,9 @@ macro_rules! omissions {
             fn $name() {
                 let plan = Plan { omitted: Some(SyncPoint::$point), ..Plan::default() };
                 let is_caught = |seed| catch_unwind(|| run(&mut Dice::seeded(seed), &plan)).is_err();
-                assert!((0..2000).any(is_caught), "nothing misses this sync");
+                let seed = (0..5000).find(|seed| is_caught(*seed)).expect("nothing misses this sync");
+                // With the sync, the same run passes.
+                run(&mut Dice::seeded(seed), &Plan::default());
             }
         )*
     };

@@ -1,0 +1,67 @@
+//! Applying every commit of a damaged log that can still be read.
+
+use super::{Finding, SalvageReport};
+use crate::bytes::u64_at;
+use crate::disk::File;
+use crate::engine::Draft;
+use crate::error::Result;
+use crate::wal::{LogEnd, LogOffset, LogReader, Op, Probe, Salt, Sequence};
+
+/// How far to jump past a place that the disk cannot read.
+const BLOCK: u64 = 4096;
+
+/// `start` says which records follow the checkpoint. Without it, the first record's salt decides.
+pub fn replay(
+    log: File,
+    start: Option<LogEnd>,
+    draft: &mut Draft,
+    report: &mut SalvageReport,
+) -> Result<()> {
+    let mut first = [0; 16];
+    let guess =
+        log.read_at(&mut first, LogOffset::FIRST.0).ok().filter(|_| first != [0; 16]).map(|_| {
+            LogEnd::empty(Sequence(u64_at(&first, 8).saturating_sub(1)), Salt(u64_at(&first, 0)))
+        });
+    let Some(LogEnd { salt, mut offset, sequence: mut last }) = start.or(guess) else {
+        return Ok(());
+    };
+    let (len, mut reader) = (log.len()?, LogReader::new(log, salt));
+    // Whether something that looks like a commit has been passed over since the last one applied.
+    let mut has_skipped = false;
+    while offset.0 < len {
+        let (record, body) = match reader.probe(offset) {
+            Ok(Probe::Valid(record, body)) if record.sequence > last => (record, body),
+            Ok(Probe::Valid(record, _) | Probe::Invalid(record)) => {
+                has_skipped |= record.sequence > last && record.salt == salt
+                    || record.sequence.0.wrapping_sub(1) == last.0;
+                let next = LogOffset(offset.0 + 8);
+                offset = reader.search(next).map_or(next, |found| found.unwrap_or(LogOffset(len)));
+                continue;
+            }
+            Err(_) => {
+                (has_skipped, offset) = (true, LogOffset((offset.0 + 1).next_multiple_of(BLOCK)));
+                continue;
+            }
+        };
+        let (mut table, mut is_whole) = (None, true);
+        for op in Op::list(body) {
+            // A change can be refused for want of a table that a lost commit made.
+            let outcome = op.map(|op| draft.apply(&op, &mut table));
+            is_whole &= matches!(outcome, Some(Ok(())));
+            if let (Some(Err(error)), Err(_)) = (outcome, draft.ensure_whole()) {
+                return Err(error);
+            }
+        }
+        let last_lost = record.sequence.0 - u64::from(is_whole);
+        if last_lost > last.0 {
+            report.findings.push(Finding::LostCommits { first: last.0 + 1, last: last_lost });
+        }
+        report.replayed_commits += u64::from(is_whole);
+        (last, offset, has_skipped) = (record.sequence, record.end(), false);
+    }
+    if has_skipped {
+        let first = last.0.saturating_add(1);
+        report.findings.push(Finding::LostCommits { first, last: first });
+    }
+    Ok(())
+}
