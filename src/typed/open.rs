@@ -1,0 +1,38 @@
+//! Opening typed and bit-keyed tables from a snapshot or a transaction.
+
+use super::{BitTable, BitTableMut, Key, TypedTable, TypedTableMut, Value};
+use crate::error::Result;
+use crate::key::TableKind;
+use crate::store::{Snapshot, WriteTransaction};
+
+fn kind_of<K: Key, V: Value>() -> TableKind {
+    TableKind::Typed { key: K::type_name(), value: V::type_name() }
+}
+
+impl Snapshot {
+    /// A table with keys of type `K` and values of type `V`. A missing table is an error, and so is
+    /// one made with other types: [`Error::WrongKind`](crate::Error::WrongKind) names both.
+    pub fn typed_table<K: Key, V: Value>(&self, name: &str) -> Result<TypedTable<'_, K, V>> {
+        self.table_of_kind(name, &kind_of::<K, V>()).map(TypedTable::new)
+    }
+
+    /// A bit-keyed table. A missing table, or one of another kind, is an error.
+    pub fn bit_table(&self, name: &str) -> Result<BitTable<'_>> {
+        self.table_of_kind(name, &TableKind::Bits).map(TypedTable::new)
+    }
+}
+
+impl WriteTransaction<'_> {
+    /// Opens a table with keys of type `K` and values of type `V`, and makes it if it is missing.
+    /// One made with other types is an [`Error::WrongKind`](crate::Error::WrongKind), which names
+    /// both. A new table lasts once the transaction [commits](Self::commit).
+    pub fn typed_table<K: Key, V: Value>(&self, name: &str) -> Result<TypedTableMut<'_, K, V>> {
+        self.raw_table(name, &kind_of::<K, V>()).map(TypedTableMut::new)
+    }
+
+    /// Opens a bit-keyed table, and makes it if it is missing. One of another kind is an error.
+    /// A new table lasts once the transaction [commits](Self::commit).
+    pub fn bit_table(&self, name: &str) -> Result<BitTableMut<'_>> {
+        self.raw_table(name, &TableKind::Bits).map(TypedTableMut::new)
+    }
+}
