@@ -7,7 +7,8 @@ use super::Format;
 
 pub(super) type Result<T> = std::result::Result<T, Error>;
 
-/// A failure to read or write a format. All but [`Io`](Self::Io) are the user's to correct.
+/// A failure to read or write a format. All but [`Io`](Self::Io) and [`Store`](Self::Store) are
+/// the user's to correct.
 ///
 /// Text from the file or the options is shortened and escaped in every message, so printing one
 /// cannot control a terminal.
@@ -26,6 +27,9 @@ pub enum Error {
     /// The underlying reader or writer failed.
     #[error(transparent)]
     Io(#[from] io::Error),
+    /// The store failed during a load or a dump.
+    #[error(transparent)]
+    Store(#[from] crate::Error),
 }
 
 /// The sort of fault in a [`BadInput`].
@@ -46,6 +50,8 @@ pub enum Cause {
     CutOff,
     /// An LMDB database has several values for a key.
     DuplicateKeys,
+    /// A key or a section of a dump does not suit the table that it would go into.
+    Table,
 }
 
 /// A fault at one line of a file.

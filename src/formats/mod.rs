@@ -22,6 +22,8 @@
 //! # Ok::<(), patkv::formats::Error>(())
 //! ```
 //!
+//! [`Reader::load`] puts a file into a store, and [`WriteOptions::dump`] writes a store's tables.
+//!
 //! Nothing is printed: a guess comes back as a [`Notice`], and a file that can be read in two
 //! ways as an [`Error`] that names the option to set. Cells stay text and are never retyped,
 //! trimmed or normalised.
@@ -110,11 +112,13 @@
 
 mod columns;
 mod csv;
+mod dump;
 mod encoding;
 mod error;
 mod format;
 mod input;
 mod jsonl;
+mod load;
 mod mdb;
 mod notice;
 mod plain;

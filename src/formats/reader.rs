@@ -104,6 +104,11 @@ impl<R: Read> Reader<R> {
         }))
     }
 
+    /// Whether the first section has been read; `None` for a format without sections.
+    pub(super) fn has_begun_sections(&self) -> Option<bool> {
+        if let Parser::Mdb(parser) = &self.parser { Some(parser.has_begun()) } else { None }
+    }
+
     /// What has been guessed or passed over so far. Ask at the end of the file, or after an
     /// error, which a wrong guess may explain.
     pub fn notices(&self) -> Vec<Notice> {

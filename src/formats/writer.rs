@@ -12,7 +12,7 @@ use crate::{MAX_KEY_LEN, MAX_VALUE_LEN, TableKind};
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct WriteOptions {
-    format: Format,
+    pub(super) format: Format,
     table_count: u64,
     size_hint: u64,
     header: bool,

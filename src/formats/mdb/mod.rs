@@ -34,6 +34,10 @@ pub(super) struct Parser {
 }
 
 impl Parser {
+    pub fn has_begun(&self) -> bool {
+        self.header.is_some()
+    }
+
     pub fn read(
         &mut self,
         input: &mut Input<impl Read>,

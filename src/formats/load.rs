@@ -1,0 +1,138 @@
+//! Putting all of a file into a transaction, or none of it.
+
+use std::collections::BTreeMap;
+use std::io::Read;
+
+use super::error::{Cause, Error, Result, quoted};
+use super::{Item, Reader};
+use crate::{LoadReport, Loader, MAIN_TABLE, TableKind, WriteTransaction};
+
+/// The start of a run of entries. Only `mdb` spells it out.
+#[derive(Default)]
+struct Section {
+    line: u64,
+    name: Option<String>,
+    kind: TableKind,
+}
+
+impl Section {
+    fn table(&self) -> &str {
+        self.name.as_deref().unwrap_or(MAIN_TABLE)
+    }
+
+    /// The kind to open the table with. Most files state none, and suit whatever is there.
+    fn kind_for(&self, name: &str, existing: Option<TableKind>) -> Result<TableKind> {
+        match existing {
+            Some(kind) if self.kind == TableKind::Bytes || self.kind == kind => Ok(kind),
+            Some(kind) => {
+                let message = format!(
+                    "this section holds {}, but table {} holds {kind}; load it into another \
+                     store, or alone with -t",
+                    self.kind,
+                    quoted(name)
+                );
+                Err(Cause::Table.at(self.line, message))
+            }
+            None => Ok(self.kind.clone()),
+        }
+    }
+}
+
+impl<R: Read> Reader<R> {
+    /// Puts the rest of the file into `transaction`, and reports on each table by name. After an
+    /// error the transaction is as it was before the call.
+    ///
+    /// Entries go into `table`, which is made if it is missing. With `None` they go into `main`,
+    /// or for `mdb` into the table that each section names. They are taken as stored bytes,
+    /// whatever the table's kind.
+    ///
+    /// The last of a repeated key wins. Repeats between two sections of one table are counted
+    /// only if that table was empty.
+    ///
+    /// ```
+    /// use patkv::formats::{Format, ReadOptions};
+    ///
+    /// let store = patkv::Store::temporary()?;
+    /// let mut reader = ReadOptions::new(Format::Tsv).reader(&b"pear\t7\npear\t8\n"[..])?;
+    /// let mut transaction = store.write()?;
+    /// let loaded = reader.load(&mut transaction, None)?;
+    /// transaction.commit()?;
+    /// assert_eq!((loaded["main"].entries, loaded["main"].repeats), (1, 1));
+    /// # Ok::<(), patkv::formats::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Those of [`read`](Self::read). [`Cause::Table`] for a key or a section that does not suit
+    /// its table's kind, and for a dump of several tables when `table` names one.
+    /// [`Error::Usage`] for a dump of which part has been read, and [`Error::Store`].
+    pub fn load(
+        &mut self,
+        transaction: &mut WriteTransaction<'_>,
+        table: Option<&str>,
+    ) -> Result<BTreeMap<String, LoadReport>> {
+        let start = transaction.savepoint()?;
+        let loaded = self.load_sections(transaction, table);
+        if loaded.is_err() {
+            transaction.rollback_to(start)?;
+        }
+        loaded
+    }
+
+    fn load_sections(
+        &mut self,
+        transaction: &WriteTransaction<'_>,
+        target: Option<&str>,
+    ) -> Result<BTreeMap<String, LoadReport>> {
+        let mut tables = BTreeMap::new();
+        let mut next = match self.has_begun_sections() {
+            None => Some(Section::default()),
+            Some(false) => self.read()?.and_then(section),
+            Some(true) => {
+                return Err(Error::Usage("a dump can be loaded only from its start".into()));
+            }
+        };
+        while let Some(section) = next {
+            let name = target.unwrap_or(section.table());
+            let kind = section.kind_for(name, transaction.table_kind(name))?;
+            let mut table = transaction.raw_table(name, &kind)?;
+            let (was_empty, total) =
+                tables.entry(name.to_owned()).or_insert((table.is_empty(), LoadReport::default()));
+            let mut loader = table.loader();
+            next = self.push_entries(&mut loader, name)?;
+            if let Some(other) = next.as_ref().filter(|next| next.table() != section.table())
+                && target.is_some()
+            {
+                let message = "the dump holds several tables, and -t names one; leave -t out";
+                return Err(Cause::Table.at(other.line, message));
+            }
+            let report = loader.finish()?;
+            let pushed = total.entries + total.repeats + report.entries + report.repeats;
+            total.entries = if *was_empty { table.len() } else { total.entries + report.entries };
+            total.repeats = pushed - total.entries;
+        }
+        Ok(tables.into_iter().map(|(name, (_, report))| (name, report)).collect())
+    }
+
+    /// Gives `loader` the entries up to the next section, and returns that section.
+    fn push_entries(&mut self, loader: &mut Loader<'_>, table: &str) -> Result<Option<Section>> {
+        loop {
+            match self.read()? {
+                Some(Item::Entry { line, key, value }) => match loader.push(key, value) {
+                    Err(error @ crate::Error::Encoding { .. }) => {
+                        let (key, table) = (quoted(key), quoted(table));
+                        let message = format!("the key {key} for table {table} is {error}");
+                        return Err(Cause::Table.at(line, message));
+                    }
+                    pushed => pushed?,
+                },
+                other => return Ok(other.and_then(section)),
+            }
+        }
+    }
+}
+
+fn section(item: Item<'_>) -> Option<Section> {
+    let Item::Table { line, name, kind } = item else { return None };
+    Some(Section { line, name: name.map(String::from), kind: kind.clone() })
+}
