@@ -1,3 +1,65 @@
-//! The `kvctl` command.
+//! The `kvctl` command: parses its arguments, runs one command, and turns the outcome into an
+//! exit code. docs/kvctl.md is the reference.
 
-fn main() {}
+mod args;
+mod commands;
+mod failure;
+mod input;
+mod open;
+mod output;
+mod progress;
+mod selection;
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser};
+
+use crate::commands::Command;
+use crate::failure::{Exit, Failure};
+use crate::output::Output;
+
+/// Reads, writes, inspects and repairs patkv stores. A store is a directory.
+#[derive(Parser)]
+#[command(name = "kvctl", version, after_help = AFTER_HELP)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "\
+Example:
+  kvctl put inventory apple 3
+  kvctl get inventory apple
+
+Exit codes: 0 done; 1 key not found; 2 bad usage or input; 3 damaged store;
+4 anything else (I/O, full disk, lock).";
+
+fn main() -> ExitCode {
+    let mut out = Output::new();
+    let parsed = Cli::command()
+        .try_get_matches()
+        .and_then(|matches| Ok((Cli::from_arg_matches(&matches)?, store_named_in(&matches))));
+    let (outcome, store) = match parsed {
+        Ok((cli, store)) => (cli.command.run(&mut out), store),
+        // The message repeats what was typed, so it takes the way of every other.
+        Err(error) if error.use_stderr() => {
+            output::to_stderr(error.render());
+            return Exit::Usage.into();
+        }
+        Err(help) => (write!(out, "{}", help.render()).map_err(Failure::from), None),
+    };
+    match outcome.and(out.finish().map_err(Failure::from)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(store.as_deref()),
+    }
+}
+
+/// The STORE argument, which every message about a store names.
+fn store_named_in(mut matches: &ArgMatches) -> Option<PathBuf> {
+    while let Some((_, inner)) = matches.subcommand() {
+        matches = inner;
+    }
+    matches.try_get_one("store").ok().flatten().cloned()
+}

@@ -1,0 +1,35 @@
+//! `kvctl match`: finds the longest stored prefix of a key.
+
+use std::io::Write;
+
+use patkv::{BitKey, TableKind};
+
+use crate::args::KeyArgs;
+use crate::failure::{Failure, Result};
+use crate::output::Output;
+
+/// Print the entry with the longest key that KEY starts with, as `scan` does
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  kvctl match dial-codes 4420794600")]
+pub struct Args {
+    #[command(flatten)]
+    at: KeyArgs,
+}
+
+pub fn run(Args { at }: Args, out: &mut Output) -> Result {
+    let snapshot = at.store.snapshot()?;
+    let (table, kind) = at.table.read(&snapshot)?;
+    let (name, query) = (&at.table.name, at.stored_key(&kind)?);
+    let found = match table {
+        Some(_) if kind == TableKind::Bits => {
+            let found = snapshot.bit_table(name)?.longest_prefix(&BitKey::from_stored(&query)?)?;
+            found.map(|(key, value)| (key.as_stored().to_vec(), value))
+        }
+        Some(table) => table.longest_prefix(query)?.map(|(key, value)| (key.to_vec(), value)),
+        None => None,
+    };
+    let (key, value) = found.ok_or_else(|| {
+        Failure::not_found(format!("no key of table {name:?} is a prefix of {}", at.key.quoted()))
+    })?;
+    Ok(writeln!(out, "{}\t{}", at.hex.keys(&kind).show(&key), at.hex.values().show(value))?)
+}

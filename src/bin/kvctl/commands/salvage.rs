@@ -1,0 +1,34 @@
+//! `kvctl salvage`: copies what is intact in a damaged store.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use patkv::salvage::salvage;
+
+use crate::args::StoreArg;
+use crate::failure::Result;
+use crate::output::{Output, counted, note, warn};
+use crate::progress;
+
+/// Copy what is intact into a new store, and list what is lost or may be stale
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  kvctl salvage inventory rescued > losses.txt")]
+pub struct Args {
+    #[command(flatten)]
+    store: StoreArg,
+    /// The new store, which must not exist; the old one is only read
+    dest: PathBuf,
+}
+
+pub fn run(Args { store, dest }: Args, out: &mut Output) -> Result {
+    let report = progress::spin("salvaging", || salvage(&store.path, &dest))?;
+    let printed = report.findings.iter().try_for_each(|finding| writeln!(out, "{finding}"));
+    let printed = printed.and_then(|()| out.flush());
+    let entries = counted(report.entries, "entry", "entries");
+    let tables = counted(report.tables, "table", "tables");
+    note(format_args!("saved {entries} in {tables} to {dest:?}"));
+    if !report.is_complete() {
+        warn("some data is lost or may be stale; read the findings before using the new store");
+    }
+    Ok(printed?)
+}

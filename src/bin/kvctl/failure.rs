@@ -1,0 +1,133 @@
+//! Why a command stopped: its exit code, its message, and what to do next.
+
+use std::fmt::Display;
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::process::ExitCode;
+
+use patkv::Error;
+
+use crate::output::note;
+
+pub type Result<T = ()> = std::result::Result<T, Failure>;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Exit {
+    NotFound = 1,
+    Usage = 2,
+    Damaged = 3,
+    Other = 4,
+}
+
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from(exit as u8)
+    }
+}
+
+pub enum Failure {
+    /// A message that is complete but for the store's name.
+    Plain(Exit, String),
+    Store(Error),
+    /// Standard output could not be written.
+    Output(io::Error),
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Self::Store(error)
+    }
+}
+
+/// Errors of reading go through `input`, which knows the file's name, so a bare one is stdout's.
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Self::Output(error)
+    }
+}
+
+const SALVAGE: &str = "`kvctl salvage STORE DEST` copies what is intact into a new store";
+
+impl Failure {
+    pub fn usage(message: impl Display) -> Self {
+        Self::Plain(Exit::Usage, message.to_string())
+    }
+
+    pub fn not_found(message: impl Display) -> Self {
+        Self::Plain(Exit::NotFound, message.to_string())
+    }
+
+    /// For a command that has already shown the damage.
+    pub fn damaged(message: impl Display) -> Self {
+        Self::Plain(Exit::Damaged, format!("{message}\n  {SALVAGE}"))
+    }
+
+    /// Prints the message, and gives the exit code.
+    pub fn report(self, store: Option<&Path>) -> ExitCode {
+        let about_store = |message: String| match store {
+            Some(store) => format!("store {store:?}: {message}"),
+            None => message,
+        };
+        let (exit, message) = match self {
+            Self::Output(error) if error.kind() == ErrorKind::BrokenPipe => {
+                return ExitCode::SUCCESS;
+            }
+            Self::Output(error) => {
+                let message = format!("cannot write to standard output: {error}");
+                (Exit::Other, about_store(format!("{message}\n  the output is incomplete")))
+            }
+            Self::Plain(exit, message) => (exit, about_store(message)),
+            Self::Store(error) => {
+                let (exit, advice) = judge(&error);
+                let names_store = matches!(
+                    error,
+                    Error::NoStore(_) | Error::NotAStore { .. } | Error::Locked { .. }
+                );
+                let mut message = error.to_string();
+                message.extend(advice.map(|advice| format!("\n  {advice}")));
+                (exit, if names_store { message } else { about_store(message) })
+            }
+        };
+        note(message);
+        exit.into()
+    }
+}
+
+/// The exit code for an error, and the next step where its own message gives none.
+fn judge(error: &Error) -> (Exit, Option<String>) {
+    let (exit, advice) = match error {
+        Error::Damaged(_) => {
+            let advice = format!("`kvctl check STORE` lists the damage, and {SALVAGE}");
+            return (Exit::Damaged, Some(advice));
+        }
+        Error::NoStore(_) => (Exit::Usage, "check the path; `put` and `load` create a store"),
+        Error::NotAStore { .. } => {
+            (Exit::Usage, "name a store's directory, or a new or empty one to write to")
+        }
+        Error::NoSuchTable(_) => (Exit::Usage, "`kvctl tables STORE` lists the tables"),
+        Error::WrongKind { .. } => (Exit::Usage, "choose another table with -t"),
+        Error::DestinationExists(_)
+        | Error::BadTableName(_)
+        | Error::KeyTooLong(_)
+        | Error::ValueTooLong(_)
+        | Error::Encoding { .. } => return (Exit::Usage, None),
+        Error::Locked { .. } => (
+            Exit::Other,
+            "try again once it has closed the store; writing commands take --wait SECONDS",
+        ),
+        Error::CommitUnconfirmed(_) => {
+            (Exit::Other, "it is there in full or not at all; read the store to see which")
+        }
+        Error::Io { source, .. } => match source.kind() {
+            ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {
+                (Exit::Other, "make room and run the command again; earlier commits are safe")
+            }
+            ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem => {
+                (Exit::Other, "check the permissions on that path")
+            }
+            _ => return (Exit::Other, None),
+        },
+        _ => return (Exit::Other, None),
+    };
+    (exit, Some(advice.into()))
+}

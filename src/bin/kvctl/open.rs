@@ -1,0 +1,124 @@
+//! Opening a store to read or to write, and closing it after a write.
+
+use std::time::Duration;
+
+use patkv::WriteTransaction;
+use patkv::{Error, MAIN_TABLE, Options, Snapshot, Store, Table, TableInfo, TableKind};
+
+use crate::args::{StoreArg, TableArg, byte_count};
+use crate::failure::{Failure, Result};
+use crate::output::warn;
+
+impl StoreArg {
+    pub fn open_read_only(&self) -> patkv::Result<Store> {
+        self.open(&Options::new().read_only(true))
+    }
+
+    pub fn snapshot(&self) -> patkv::Result<Snapshot> {
+        self.open_read_only()?.snapshot()
+    }
+
+    fn open(&self, options: &Options) -> patkv::Result<Store> {
+        let store = options.open(&self.path)?;
+        let path = &self.path;
+        if let Some(tail) = store.recovery().dropped_tail {
+            warn(format_args!(
+                "store {path:?}: left out {} bytes at offset {} of the log: a commit that a crash \
+                 kept from finishing",
+                tail.bytes, tail.offset
+            ));
+        }
+        for damage in &store.recovery().unreadable_copies {
+            warn(format_args!(
+                "store {path:?}: {damage}; another copy was used, and opening the store for \
+                 writing repairs this one"
+            ));
+        }
+        Ok(store)
+    }
+}
+
+/// The table of this name, or `None` for a missing `main`, which reads as empty.
+pub fn find_table(snapshot: &Snapshot, name: &str) -> Result<Option<TableInfo>> {
+    present(name, snapshot.tables().into_iter().find(|table| table.name == name))
+}
+
+fn present<T>(name: &str, found: Option<T>) -> Result<Option<T>> {
+    match found {
+        None if name != MAIN_TABLE => Err(Error::NoSuchTable(name.into()).into()),
+        found => Ok(found),
+    }
+}
+
+/// In each of these, a missing `main` is `None` and holds bytes, and another is an error.
+impl TableArg {
+    pub fn read<'s>(&self, snapshot: &'s Snapshot) -> Result<(Option<Table<'s>>, TableKind)> {
+        match find_table(snapshot, &self.name)? {
+            Some(info) => Ok((Some(snapshot.raw_table(&self.name)?), info.kind)),
+            None => Ok((None, TableKind::Bytes)),
+        }
+    }
+
+    pub fn kind_in(&self, transaction: &WriteTransaction<'_>) -> Result<Option<TableKind>> {
+        present(&self.name, transaction.table_kind(&self.name))
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum IfMissing {
+    Create,
+    Fail,
+}
+
+/// The flags of every command that writes.
+#[derive(clap::Args)]
+pub struct Writing {
+    /// How long to wait for another writer to close the store
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds)]
+    wait: Duration,
+    /// About how much memory changed pages and sorting may take
+    #[arg(long, value_name = "SIZE", default_value = "256M", value_parser = byte_count)]
+    memory_budget: usize,
+}
+
+impl Writing {
+    /// Opens the store, does `work` and closes the store.
+    pub fn with_store<T>(
+        &self,
+        store: &StoreArg,
+        if_missing: IfMissing,
+        work: impl FnOnce(&Store) -> Result<T>,
+    ) -> Result<T> {
+        let options = Options::new().lock_timeout(self.wait).memory_budget(self.memory_budget);
+        let opened = store.open(&options.create(if_missing == IfMissing::Create))?;
+        let result = work(&opened)?;
+        if let Err(error) = opened.close() {
+            warn(format_args!(
+                "store {:?}: the change is saved, but the closing checkpoint failed: {error}\n  \
+                 nothing is lost, and the next command that writes tries it again",
+                store.path
+            ));
+        }
+        Ok(result)
+    }
+
+    /// As `with_store`, in one transaction that is committed if `change` succeeds.
+    pub fn commit<T>(
+        &self,
+        store: &StoreArg,
+        if_missing: IfMissing,
+        change: impl FnOnce(&mut WriteTransaction<'_>) -> Result<T>,
+    ) -> Result<T> {
+        self.with_store(store, if_missing, |store| {
+            let mut transaction = store.write()?;
+            let result = change(&mut transaction)?;
+            transaction.commit().map(|()| result).map_err(Failure::from)
+        })
+    }
+}
+
+fn seconds(text: &str) -> std::result::Result<Duration, &'static str> {
+    const YEAR: Duration = Duration::from_secs(365 * 24 * 60 * 60);
+    let wait = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    wait.map(|wait| wait.min(YEAR)).ok_or("expected a number of seconds, such as 0, 0.5 or 60")
+}
