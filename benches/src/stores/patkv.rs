@@ -1,0 +1,131 @@
+//! patkv, through its public interface.
+
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use patkv::{MAIN_TABLE, Options, TableMut};
+
+use super::{Ranges, SEEK_ENTRIES, Store, digest, digest_until};
+use crate::data::{Answer, Entries, Keys, Pairs};
+
+/// How many keys go into one call of `get_many`.
+const KEYS_A_CALL: usize = 256;
+
+/// A patkv store, of which table `main` is used.
+pub struct Patkv(pub patkv::Store);
+
+impl Patkv {
+    /// Opens or creates the store.
+    pub fn open(directory: &Path, budget: usize, read_ahead: bool) -> Result<Self> {
+        Ok(Self(Options::new().memory_budget(budget).read_ahead(read_ahead).open(directory)?))
+    }
+
+    /// Makes a change in one synced transaction.
+    pub fn change<T>(&self, change: impl FnOnce(&mut TableMut) -> Result<T>) -> Result<T> {
+        let transaction = self.0.write()?;
+        let result = change(&mut transaction.table(MAIN_TABLE)?)?;
+        transaction.commit()?;
+        Ok(result)
+    }
+
+    #[inline(always)]
+    fn read(
+        &self,
+        read: impl FnOnce(patkv::Table, &mut Answer) -> patkv::Result<()>,
+    ) -> Result<Answer> {
+        let mut answer = Answer::default();
+        read(self.0.snapshot()?.table(MAIN_TABLE)?, &mut answer)?;
+        Ok(answer)
+    }
+}
+
+impl Store for Patkv {
+    fn get_each(&self, keys: Keys) -> Result<Answer> {
+        self.read(|table, answer| {
+            for key in keys {
+                if let Some(value) = table.get(key)? {
+                    answer.value(value);
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn get_many(&self, keys: Keys) -> Result<Answer> {
+        self.read(|table, answer| {
+            for chunk in keys.chunks(KEYS_A_CALL) {
+                table.get_many(chunk)?.into_iter().flatten().for_each(|value| answer.value(value));
+            }
+            Ok(())
+        })
+    }
+
+    fn get_one_step(&self, keys: Keys) -> Result<Answer> {
+        let mut answer = Answer::default();
+        for key in keys {
+            if let Some(value) = self.0.get(key)? {
+                answer.value(&value);
+            }
+        }
+        Ok(answer)
+    }
+
+    fn seek_each(&self, mut keys: Keys) -> Result<Answer> {
+        self.read(|table, answer| {
+            keys.try_for_each(|key| digest(answer, table.range(key..).take(SEEK_ENTRIES)))
+        })
+    }
+
+    fn scan(&self) -> Result<Answer> {
+        self.read(|table, answer| digest(answer, table.iter()))
+    }
+
+    fn put(&self, mut pairs: Pairs) -> Result<()> {
+        self.change(|table| Ok(pairs.try_for_each(|(key, value)| table.put(key, value))?))
+    }
+
+    fn extend(&self, entries: &Entries, _is_sorted: bool) -> Result<()> {
+        self.change(|table| Ok(table.extend(entries.iter())?))
+    }
+
+    fn delete(&self, mut keys: Keys) -> Result<()> {
+        self.change(|table| Ok(keys.try_for_each(|key| table.delete(key).map(drop))?))
+    }
+
+    fn flush(&self) -> Result<()> {
+        Ok(self.0.checkpoint()?)
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        Ok(self.0.close()?)
+    }
+}
+
+impl Ranges for Patkv {
+    fn count_each(&self, bounds: Pairs) -> Result<u64> {
+        let snapshot = self.0.snapshot()?;
+        let table = snapshot.table(MAIN_TABLE)?;
+        Ok(bounds.map(|(start, end)| table.count(start..end)).sum::<patkv::Result<u64>>()?)
+    }
+
+    fn delete_range(&self, start: &[u8], end: &[u8]) -> Result<u64> {
+        self.change(|table| Ok(table.delete_range(start..end)?))
+    }
+
+    fn push_and_pop(&self, pairs: Pairs) -> Result<Answer> {
+        self.change(|table| {
+            let mut answer = Answer::default();
+            for (key, value) in pairs {
+                table.put(key, value)?;
+                let (key, value) = table.pop_first()?.context("the queue is empty")?;
+                answer.entry(&key, &value);
+            }
+            Ok(answer)
+        })
+    }
+
+    fn scan_until(&self, deadline: Instant) -> Result<Answer> {
+        Ok(digest_until(deadline, self.0.snapshot()?.table(MAIN_TABLE)?.iter())?)
+    }
+}

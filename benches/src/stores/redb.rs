@@ -1,0 +1,89 @@
+//! redb, with its default durability: one sync at each commit.
+
+use std::ops::Bound;
+use std::path::Path;
+
+use anyhow::Result;
+use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, Table, TableDefinition};
+
+use super::{MEMORY, SEEK_ENTRIES, Store, in_key_order};
+use crate::data::{Answer, Entries, Keys, Pairs};
+
+type Bytes = &'static [u8];
+
+const TABLE: TableDefinition<Bytes, Bytes> = TableDefinition::new("main");
+
+/// A redb database with one table.
+pub struct Redb(Database);
+
+impl Redb {
+    /// Opens or creates the database.
+    pub fn open(directory: &Path) -> Result<Self> {
+        Ok(Self(Database::builder().set_cache_size(MEMORY).create(directory.join("data.redb"))?))
+    }
+
+    fn snapshot(&self) -> Result<ReadOnlyTable<Bytes, Bytes>> {
+        Ok(self.0.begin_read()?.open_table(TABLE)?)
+    }
+
+    fn change(&self, change: impl FnOnce(&mut Table<Bytes, Bytes>) -> Result<()>) -> Result<()> {
+        let transaction = self.0.begin_write()?;
+        change(&mut transaction.open_table(TABLE)?)?;
+        Ok(transaction.commit()?)
+    }
+}
+
+#[inline(always)]
+fn digest(answer: &mut Answer, entries: redb::Range<Bytes, Bytes>, most: usize) -> Result<()> {
+    for entry in entries.take(most) {
+        let (key, value) = entry?;
+        answer.entry(key.value(), value.value());
+    }
+    Ok(())
+}
+
+impl Store for Redb {
+    fn get_each(&self, keys: Keys) -> Result<Answer> {
+        let (table, mut answer) = (self.snapshot()?, Answer::default());
+        for key in keys {
+            if let Some(guard) = table.get(key)? {
+                answer.value(guard.value());
+            }
+        }
+        Ok(answer)
+    }
+
+    fn seek_each(&self, mut keys: Keys) -> Result<Answer> {
+        let (table, mut answer) = (self.snapshot()?, Answer::default());
+        keys.try_for_each(|key| digest(&mut answer, table.range(key..)?, SEEK_ENTRIES))?;
+        Ok(answer)
+    }
+
+    fn scan(&self) -> Result<Answer> {
+        let mut answer = Answer::default();
+        digest(&mut answer, self.snapshot()?.iter()?, usize::MAX)?;
+        Ok(answer)
+    }
+
+    fn put(&self, mut pairs: Pairs) -> Result<()> {
+        self.change(|table| {
+            Ok(pairs.try_for_each(|(key, value)| table.insert(key, value).map(drop))?)
+        })
+    }
+
+    fn extend(&self, entries: &Entries, is_sorted: bool) -> Result<()> {
+        self.change(|table| {
+            let mut cursor = table.upper_bound_mut(Bound::<&[u8]>::Unbounded)?;
+            in_key_order(entries, is_sorted, |key, value| Ok(cursor.insert_before(key, value)?))?;
+            Ok(cursor.close()?)
+        })
+    }
+
+    fn delete(&self, mut keys: Keys) -> Result<()> {
+        self.change(|table| Ok(keys.try_for_each(|key| table.remove(key).map(drop))?))
+    }
+
+    fn close(self: Box<Self>) -> Result<()> {
+        Ok(self.0.close()?)
+    }
+}

@@ -1,0 +1,99 @@
+//! The suites, and the works that each is made of.
+
+use clap::ValueEnum;
+
+/// A group of works.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Suite {
+    /// Reads, writes and disk use of every store on every key set
+    Main,
+    /// What a trie does without visiting each key
+    Trie,
+    /// Several threads on one store
+    Threads,
+    /// The slowest commits, and whether a store slows down with age
+    Latency,
+    /// Time and memory as the store grows
+    Scale,
+    /// Reads of a store that does not fit in memory
+    Cold,
+}
+
+/// One thing to measure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
+pub enum Work {
+    /// main: warm point reads from one snapshot
+    Read,
+    /// main: `get_many`, against the other stores' single reads
+    GetMany,
+    /// main: a seek and 10 entries
+    Seek,
+    /// main: a full scan
+    Scan,
+    /// main: synced commits of one new key
+    Commit,
+    /// main: 50 synced batches of 1,000 new keys
+    Batch,
+    /// main: loading by `put`, in one transaction
+    Load,
+    /// main: deleting half of the keys, in one transaction
+    Delete,
+    /// main: disk used after the load
+    Disk,
+    /// main: point reads of absent keys
+    Miss,
+    /// main: point reads that each take a snapshot
+    OneStep,
+    /// main: the first point reads after opening
+    FirstPass,
+    /// main: bulk loading from shuffled input
+    ExtendShuffled,
+    /// main: bulk loading from sorted input
+    ExtendSorted,
+    /// trie: counting a range of 100,000 keys
+    CountRange,
+    /// trie: deleting a range of 100,000 keys
+    DeleteRange,
+    /// trie: splitting and joining tables of two sizes
+    SplitJoin,
+    /// trie: IPv4 lookups in the multibit trie and in the stored route table
+    Routes,
+    /// threads: synced commits from 1 and 8 threads
+    Writers,
+    /// threads: point reads from 1 and 2 threads
+    Readers,
+    /// threads: a reader beside a busy writer
+    BesideWriter,
+    /// latency: one-key commits across an automatic checkpoint
+    CommitLatency,
+    /// latency: one-key commits while another thread makes a checkpoint
+    BesideCheckpoint,
+    /// latency: commits to a store whose free space is in single pages
+    Holes,
+    /// latency: a queue, early and late
+    Queue,
+    /// scale: the main suite's works at N and 10 N keys
+    Growth,
+    /// scale: peak heap in a transaction of ten times the budget
+    Heap,
+    /// scale: opening after a kill at N and 10 N keys
+    Reopen,
+    /// cold: point reads
+    ColdRead,
+    /// cold: a scan
+    ColdScan,
+}
+
+impl Work {
+    /// The suite that it is part of.
+    pub fn suite(self) -> Suite {
+        let firsts = [
+            (Self::ColdRead, Suite::Cold),
+            (Self::Growth, Suite::Scale),
+            (Self::CommitLatency, Suite::Latency),
+            (Self::Writers, Suite::Threads),
+            (Self::CountRange, Suite::Trie),
+        ];
+        firsts.into_iter().find(|&(first, _)| self >= first).map_or(Suite::Main, |(_, suite)| suite)
+    }
+}
