@@ -159,6 +159,10 @@ impl PagesMut for Pager {
         Ok(written)
     }
 
+    fn flush(&mut self) -> Result<()> {
+        self.space.flush()
+    }
+
     fn write_out_extent(&mut self, extent: Extent) -> Result<Extent> {
         let Some(at) = self.space.reallocate(extent.pages(), extent.place.page())? else {
             return Ok(extent);

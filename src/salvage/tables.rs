@@ -45,28 +45,8 @@ pub fn follow(
     let is_orphan = |leaf: &&Leaf| {
         leaf.page < end && !manifest.free.contains(leaf.page) && !reached.contains(&leaf.page)
     };
-    let is_searching = gaps.iter().any(|gap| gap.has_orphans);
-    let mut bytes = [0; PAGE_SIZE];
-    for leaf in source.leaves.iter().filter(|leaf| is_searching && is_orphan(leaf)) {
-        let Ok(page) = source.page(leaf.link, &mut bytes) else { continue };
-        let Some(key) = source.keys(page).into_iter().next() else { continue };
-        let mut fitting: Vec<_> = gaps.iter_mut().filter(|gap| gap.could_hold(&key)).collect();
-        // The leaf's own word only breaks ties: split and join move leaves without rewriting them.
-        if fitting.len() > 1 {
-            fitting.retain(|gap| gap.table.id == leaf.table);
-        }
-        if let [gap] = &mut fitting[..] {
-            let saved = copy_leaf(
-                source,
-                page,
-                &mut transaction.raw_table(gap.name, &gap.table.kind)?,
-                &gap.table.kind,
-            )?;
-            gap.missing = gap.missing.saturating_sub(saved);
-        } else {
-            let name = unplaced(leaf.table, transaction, report);
-            copy_leaf(source, page, &mut transaction.table(&name)?, &TableKind::Bytes)?;
-        }
+    if gaps.iter().any(|gap| gap.has_orphans) {
+        adopt(source, source.leaves.iter().filter(is_orphan), &mut gaps, transaction, report)?;
     }
     for Gap { name, missing, after, before, .. } in gaps.into_iter().filter(|gap| gap.missing > 0) {
         report.findings.push(Finding::LostEntries {
@@ -76,6 +56,49 @@ pub fn follow(
             before,
         });
     }
+    Ok(())
+}
+
+/// Puts each leaf that has lost its parent into the gap that it fits.
+fn adopt<'s>(
+    source: &Source,
+    orphans: impl Iterator<Item = &'s Leaf>,
+    gaps: &mut [Gap<'_>],
+    transaction: &WriteTransaction<'_>,
+    report: &mut SalvageReport,
+) -> Result<()> {
+    let mut bytes = [0; PAGE_SIZE];
+    let mut first_key = |leaf: &Leaf| {
+        source
+            .page(leaf.link, &mut bytes)
+            .ok()
+            .and_then(|page| source.keys(page).into_iter().next())
+    };
+    let mut orphans: Vec<_> = orphans.filter_map(|leaf| Some((first_key(leaf)?, leaf))).collect();
+    orphans.sort_by(|a, b| a.0.cmp(&b.0));
+    let mut is_doubtful = false;
+    for (key, leaf) in orphans {
+        let Ok(page) = source.page(leaf.link, &mut bytes) else { continue };
+        // The leaf's own word only breaks ties, because split and join move leaves without
+        // rewriting them. A split leaves the low keys where they were, so those get first pick.
+        let mut fitting: Vec<_> = gaps.iter_mut().filter(|gap| gap.could_hold(&key)).collect();
+        let was_tied = fitting.len() > 1;
+        fitting.retain(|gap| gap.missing >= leaf.link.count());
+        if fitting.len() > 1 {
+            fitting.retain(|gap| gap.table.id == leaf.table);
+        }
+        if let [gap] = &mut fitting[..] {
+            let mut table = transaction.raw_table(gap.name, &gap.table.kind)?;
+            gap.missing -= copy_leaf(source, page, &mut table, &gap.table.kind)?;
+            is_doubtful |= was_tied && gap.table.id != leaf.table;
+        } else {
+            let name = unplaced(leaf.table, transaction, report);
+            copy_leaf(source, page, &mut transaction.table(&name)?, &TableKind::Bytes)?;
+        }
+    }
+    report.findings.extend(is_doubtful.then_some(Finding::MayBeStale {
+        reason: "several tables lost branches, so some entries may be in the wrong one of them",
+    }));
     Ok(())
 }
 

@@ -8,7 +8,7 @@ use super::{Pages, PagesMut, Root, Trie};
 use crate::error::Result;
 use crate::key::{Difference, Position, Side};
 use crate::page::{
-    Branching, CAPACITY, Child, Field, MAX_INLINE_KEY, MAX_PAYLOAD, NODE_SIZE, Payload,
+    Branching, CAPACITY, Child, Field, MAX_INLINE_KEY, MAX_PAYLOAD, NODE_SIZE, Page, Payload,
 };
 
 /// One branch on the way to a leaf.
@@ -21,6 +21,14 @@ pub(super) struct Step {
     pub slot: usize,
     /// The last position tested in this branch.
     last_test: Option<Position>,
+}
+
+impl Step {
+    #[inline(always)]
+    pub fn through(branch: Page<'_>, index: usize) -> Self {
+        let (slot, last_test) = (branch.slot(index), branch.last_test(index));
+        Self { branch: branch.as_child(), index, slot, last_test }
+    }
 }
 
 /// The entry that a search for a key ends at.
@@ -54,11 +62,10 @@ impl<P: PagesMut> Editor<P> {
         let pages = self.pages.view();
         let mut page = pages.page(child)?;
         while !child.is_leaf() {
-            let (branch, index) = (child, page.find(key));
+            let index = page.find(key);
             child = page.child_of(index);
             pages.prefetch(child);
-            let (slot, last_test) = (page.slot(index), page.last_test(index));
-            self.path.push(Step { branch, index, slot, last_test });
+            self.path.push(Step::through(page, index));
             page = pages.page(child)?;
         }
         let index = page.find(key);

@@ -71,6 +71,9 @@ pub trait PagesMut {
     /// Moves a page, which links only to the file, to a new place in the file.
     fn write_out(&mut self, child: Child) -> Result<Child>;
 
+    /// Makes what has been written out readable.
+    fn flush(&mut self) -> Result<()>;
+
     /// Moves an extent to a new place in the file. One that is in the file may stay where it is.
     fn write_out_extent(&mut self, extent: Extent) -> Result<Extent>;
 }

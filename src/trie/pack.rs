@@ -22,6 +22,12 @@ impl<P: PagesMut> Editor<P> {
             && self.holds(links.len(), links::by_child(links).count())
     }
 
+    pub(super) fn is_thin(&self, links: &[Branching]) -> bool {
+        links.len() == 1
+            || 3 * links.len() <= self.pages.max_nodes()
+                && branch_size(links.len(), links::by_child(links).count()) <= CAPACITY / 3
+    }
+
     /// Makes one page of `links`, which fit.
     pub(super) fn build_branch(&mut self, links: &[Branching]) -> Result<Child> {
         if links::sharing(links, 0).end == links.len() {
@@ -114,10 +120,10 @@ impl<P: PagesMut> Editor<P> {
 
     /// Puts `links` in the place of the page at the end of the path, and gives the new root.
     pub(super) fn settle(&mut self, mut links: Links) -> Result<Root> {
-        let roomy = (CAPACITY / branch_size(1, 1)).min(self.pages.max_nodes());
+        let roomy = self.pages.max_nodes() * 2 / 3;
         while let Some(&parent) = self.path.last() {
             links = self.reduce(links)?;
-            let thin = links.len() <= (roomy / 4).max(1);
+            let thin = self.is_thin(&links);
             if !thin && links::height(&links) < parent.branch.height() {
                 let child = self.build_branch(&links)?;
                 return self.propagate(child).map(Some);
@@ -125,7 +131,7 @@ impl<P: PagesMut> Editor<P> {
             self.path.pop();
             let mut outer = self.open_branch(parent.branch)?;
             let sibling = sibling_branch(&outer, parent.index)
-                .filter(|at| thin && outer[*at].child.nodes() + links.len() <= roomy * 3 / 4);
+                .filter(|at| thin && outer[*at].child.nodes() + links.len() <= roomy);
             let mut span = parent.index..parent.index + links.len();
             links::replace(&mut outer, parent.index..parent.index + 1, links);
             // A thin branch takes its sibling along, or a full parent would only rebuild it.

@@ -1,12 +1,14 @@
 //! Writing a trie's pages to the file, in key order and a bounded number at a time.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 
+use super::edit::Step;
 use super::leaves::Fill;
 use super::links::{self, Links};
 use super::{Editor, Pages, PagesMut};
 use crate::error::Result;
-use crate::page::{Child, Extent, PageNo, Place};
+use crate::page::{CAPACITY, Child, Extent, PageNo, Place};
 
 /// What a sweep does besides writing out the pages that are in memory.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,26 +37,40 @@ impl<P: PagesMut> Editor<P> {
         &mut self,
         root: Child,
         task: &Task,
-        from: u64,
+        mut from: u64,
         budget: &mut usize,
     ) -> Result<(Child, Option<u64>)> {
-        let mut above: Vec<(Child, usize)> = Vec::new();
+        self.path.clear();
         let (mut child, mut rank) = (root, 0);
+        // The last branch to have been split or dissolved. Only branches that end later, or end
+        // there and start earlier, are repacked after it, so that the sweep cannot go in circles.
+        let mut settled = (0, Reverse(0));
         loop {
             let is_due = rank + child.count() > from;
             if child.in_memory() || (is_due && *task != Task::WriteBack) {
                 if *budget == 0 {
-                    for (parent, slot) in above.into_iter().rev() {
-                        child = self.relink(parent, slot, child)?;
+                    while let Some(step) = self.path.pop() {
+                        child = self.relink(step, child)?;
                     }
                     return Ok((child, Some(rank.max(from))));
                 }
-                if !child.is_leaf() {
-                    child = self.repack(child, task)?;
+                if !child.is_leaf()
+                    && (rank + child.count(), Reverse(rank)) > settled
+                    && let Some(links) = self.repack(child, task)?
+                {
+                    if self.fits(&links) && !self.should_dissolve(&links, task) {
+                        child = self.build_branch(&links)?;
+                    } else {
+                        // Splitting or dissolving the branch may read pages that were just
+                        // written, and changes the path, so the walk starts again.
+                        self.pages.flush()?;
+                        (settled, from) = ((rank + child.count(), Reverse(rank)), from.max(rank));
+                        (child, rank) = (self.settle(links)?.unwrap_or(root), 0);
+                        continue;
+                    }
                 }
                 if !child.is_leaf() {
-                    above.push((child, 0));
-                    child = self.pages.view().page(child)?.child(0);
+                    child = self.enter(child, 0)?;
                     continue;
                 }
                 let work;
@@ -63,12 +79,11 @@ impl<P: PagesMut> Editor<P> {
             }
             rank += child.count();
             loop {
-                let Some((parent, slot)) = above.pop() else { return Ok((child, None)) };
-                let parent = self.relink(parent, slot, child)?;
+                let Some(step) = self.path.pop() else { return Ok((child, None)) };
+                let parent = self.relink(step, child)?;
                 let page = self.pages.view().page(parent)?;
-                if slot + 1 < page.slots() {
-                    above.push((parent, slot + 1));
-                    child = page.child(slot + 1);
+                if let Some(next) = (step.index..page.len()).find(|at| page.slot(*at) > step.slot) {
+                    child = self.enter(parent, next)?;
                     break;
                 }
                 child = self.write_if_moved(parent, task)?;
@@ -76,12 +91,19 @@ impl<P: PagesMut> Editor<P> {
         }
     }
 
-    fn relink(&mut self, parent: Child, slot: usize, child: Child) -> Result<Child> {
-        if self.pages.view().page(parent)?.child(slot) == child {
-            return Ok(parent);
+    /// Extends the path by one link of a branch, and gives the child.
+    fn enter(&mut self, branch: Child, index: usize) -> Result<Child> {
+        let page = self.pages.view().page(branch)?;
+        self.path.push(Step::through(page, index));
+        Ok(page.child_of(index))
+    }
+
+    fn relink(&mut self, step: Step, child: Child) -> Result<Child> {
+        if self.pages.view().page(step.branch)?.child(step.slot) == child {
+            return Ok(step.branch);
         }
-        let mut page = self.pages.writable(parent)?;
-        page.set_child(slot, child);
+        let mut page = self.pages.writable(step.branch)?;
+        page.set_child(step.slot, child);
         Ok(page.page().as_child())
     }
 
@@ -108,8 +130,13 @@ impl<P: PagesMut> Editor<P> {
         Ok((self.write_if_moved(leaf, task)?, work))
     }
 
+    fn should_dissolve(&self, links: &Links, task: &Task) -> bool {
+        *task == Task::Repack && !self.path.is_empty() && self.is_thin(links)
+    }
+
     /// Cuts anew the runs of leaves that will be written anyway, where fewer leaves will do.
-    fn repack(&mut self, branch: Child, task: &Task) -> Result<Child> {
+    /// If there are any, or the branch should dissolve, it is given up for the links returned.
+    fn repack(&mut self, branch: Child, task: &Task) -> Result<Option<Links>> {
         let fill = if *task == Task::Repack { Fill::Full } else { Fill::Roomy };
         let is_loose = |child: Child| child.is_leaf() && (child.in_memory() || fill == Fill::Full);
         let mut links: Links = self.pages.view().page(branch)?.branchings().collect();
@@ -119,11 +146,11 @@ impl<P: PagesMut> Editor<P> {
             changed |= self.repack_span(&mut links, end - loose..end, fill)?;
             end -= loose.max(1);
         }
-        if !changed {
-            return Ok(branch);
+        changed |= self.should_dissolve(&links, task);
+        if changed {
+            self.pages.retire(branch);
         }
-        self.pages.retire(branch);
-        self.build_branch(&links)
+        Ok(changed.then_some(links))
     }
 
     fn repack_span(&mut self, links: &mut Links, span: Range<usize>, fill: Fill) -> Result<bool> {
@@ -131,27 +158,16 @@ impl<P: PagesMut> Editor<P> {
         for shared in links::by_child(&links[span.clone()]) {
             (leaves, weight) = (leaves + 1, weight + self.weight(shared[0].child)?);
         }
-        if leaves < 2
-            || weight.div_ceil(*fill.window(weight).start())
-                >= leaves + usize::from(fill == Fill::Full)
-        {
+        let usual = if fill == Fill::Full { CAPACITY } else { *fill.window(weight).start() };
+        if weight.div_ceil(usual) >= leaves {
             return Ok(false);
         }
         let run = self.read_run(&links[span.clone()])?;
         let ends = self.plan(&run, fill);
-        if ends.len() >= leaves {
-            return Ok(false);
+        if ends.len() < leaves {
+            self.retire_all(&links[span.clone()]);
+            self.place_run(links, span, &run, &ends)?;
         }
-        let mut repacked = links.clone();
-        let placed = self.place_run(&mut repacked, span.clone(), &run, &ends)?;
-        // Fewer leaves can still need more links than the branch has room for.
-        let fits = self.fits(&repacked);
-        if fits {
-            self.retire_all(&links[span]);
-            *links = repacked;
-        } else {
-            self.retire_all(&repacked[placed]);
-        }
-        Ok(fits)
+        Ok(ends.len() < leaves)
     }
 }

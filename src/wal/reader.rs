@@ -148,8 +148,9 @@ impl LogReader {
 
     fn starts_like_a_record(&mut self, found: Record, end: LogEnd) -> Result<bool> {
         let salt = self.salt.0.to_le_bytes();
-        let stored = self.bytes(end.offset, ALIGNMENT)?;
-        let is_cut_salt = !stored.is_empty() && salt.starts_with(stored);
+        let header = self.bytes(end.offset, HEADER_SIZE)?.iter().take(HEADER_SIZE);
+        let salted = header.clone().zip(salt).take_while(|(byte, due)| *byte == due).count();
+        let is_cut_salt = salted > 0 && header.skip(salted).all(|byte| *byte == 0);
         Ok(found.salt == self.salt || found.sequence == end.sequence.next() || is_cut_salt)
     }
 

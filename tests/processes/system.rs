@@ -1,0 +1,100 @@
+//! Forks, spawned programs and resource limits. Each test runs in a process of its own.
+#![allow(unsafe_code)]
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use patkv::{Error, Options, Result, Store};
+
+use crate::common::*;
+use crate::{Child, as_child};
+
+fn alone(test: impl FnOnce(&Path) -> Result<()>) {
+    match as_child() {
+        Some(path) => test(&path).unwrap(),
+        None => Child::start(&place().1).finish(),
+    }
+}
+
+#[test]
+fn a_forked_child_cannot_commit_and_its_drops_do_not_harm_the_parent() {
+    alone(|path| {
+        let (store, temporary) = (Store::open(path)?, Store::temporary()?);
+        store.put("before", "1")?;
+        let tx = store.write()?;
+        tx.table("main")?.put("during", "2")?;
+        let before = files(path);
+        // SAFETY: no other thread of this process is at work, and the child ends with `_exit`.
+        let child = unsafe { libc::fork() };
+        if child == 0 {
+            let outcomes = [tx.commit(), store.put("child", "3"), store.snapshot().map(drop)];
+            let is_refused = outcomes.iter().all(|outcome| matches!(outcome, Err(Error::Forked)));
+            drop((store, temporary));
+            // SAFETY: it only ends the process.
+            unsafe { libc::_exit(i32::from(!is_refused)) };
+        }
+        let mut status = -1;
+        // SAFETY: `status` is a valid place for the result.
+        assert_eq!((unsafe { libc::waitpid(child, &raw mut status, 0) }, status), (child, 0));
+        assert!(files(path) == before && temporary.path().exists());
+        assert!(matches!(Store::open(path), Err(Error::Locked { .. })));
+        tx.commit()?;
+        assert_eq!(checked(&store)["main"].len(), 2);
+        Ok(())
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn reopening_10_000_times_beside_spawned_programs_meets_no_lock_and_leaks_nothing() {
+    alone(|path| {
+        let resources = || {
+            let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+            let count = |name: &str| std::fs::read_dir(name).unwrap().count();
+            (count("/proc/self/fd"), count("/proc/self/task"), maps.matches("/store/").count())
+        };
+        Store::open(path)?.put("a", "1")?;
+        let (before, done) = (resources(), AtomicBool::new(false));
+        std::thread::scope(|scope| {
+            let spawner = scope.spawn(|| {
+                while !done.load(SeqCst) {
+                    std::process::Command::new("true").status().unwrap();
+                }
+            });
+            let outcome = (0..10_000).try_for_each(|_| Store::open(path)?.get("a").map(drop));
+            done.store(true, SeqCst);
+            spawner.join().unwrap();
+            outcome
+        })?;
+        // The kernel may list a joined thread for a moment longer.
+        let (descriptors, threads, maps) = resources();
+        assert!((descriptors, maps) == (before.0, before.2) && threads <= before.1 + 1);
+        Ok(())
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_low_limit_on_address_space_gives_an_error_with_the_handle_still_reading() {
+    alone(|path| {
+        let value = vec![7; 4 << 20];
+        let pages = std::fs::read_to_string("/proc/self/statm").unwrap();
+        let in_use = pages.split(' ').next().unwrap().parse::<u64>().unwrap() * 4096;
+        let limit = libc::rlimit { rlim_cur: in_use + (96 << 20), rlim_max: libc::RLIM_INFINITY };
+        // SAFETY: `limit` is a valid `rlimit`.
+        assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_AS, &raw const limit) }, 0);
+
+        let store = Options::new().memory_budget(4 << 20).open(path)?;
+        let (stored, error) =
+            (0..100u8).find_map(|n| Some((n, store.put([n], &value).err()?))).unwrap();
+        assert!(
+            stored > 4 && matches!(error, Error::Io { action: "map", .. }),
+            "{stored}: {error}"
+        );
+        store.put("small", "fits")?;
+        let snapshot = store.snapshot()?;
+        assert_eq!(snapshot.table("main")?.len(), u64::from(stored) + 1);
+        assert_eq!(snapshot.table("main")?.get([stored - 1])?, Some(&value[..]));
+        Ok(())
+    });
+}

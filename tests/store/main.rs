@@ -1,0 +1,11 @@
+//! The library as a program uses it, on a real file system.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod growth;
+mod keys;
+mod opening;
+mod salvage;
+mod threads;
+mod transactions;
+mod upkeep;
