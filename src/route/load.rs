@@ -52,6 +52,9 @@ pub enum LineFault {
     /// It ends right after this prefix.
     #[error("{0} has no value; each line needs a prefix, a tab and a value")]
     NoValue(Cidr),
+    /// Its prefix has this comma, semicolon or quote beside it, as in a CSV file.
+    #[error("found {0:?} by the prefix; a route is a prefix, a tab and a value, with no quotes")]
+    Punctuation(char),
     /// It has more than [`MAX_LINE_LEN`] bytes.
     #[error("the line is longer than {MAX_LINE_LEN} bytes")]
     TooLong,
@@ -116,6 +119,9 @@ fn parse_line(text: &[u8]) -> Result<Option<Route<'_>>, LineFault> {
     }
     let gap = text.iter().position(|byte| matches!(byte, b' ' | b'\t'));
     let (prefix, value) = text.split_at(gap.unwrap_or(text.len()));
+    if let Some(&mark) = prefix.iter().find(|byte| matches!(byte, b',' | b';' | b'"')) {
+        return Err(LineFault::Punctuation(mark.into()));
+    }
     let prefix = String::from_utf8_lossy(prefix).parse()?;
     if value.is_empty() {
         return Err(LineFault::NoValue(prefix));

@@ -69,6 +69,10 @@ fn a_bad_line_gets_its_number_and_cause_and_nothing_is_loaded() {
     let cases = [
         ("10.1.0.0/8\tx", "10.1.0.0/8 has host bits set; its network is 10.0.0.0/8"),
         ("prefix\thop", r#""prefix" is not an IPv4 or IPv6 address"#),
+        (
+            "::/0,x",
+            "found ',' by the prefix; a route is a prefix, a tab and a value, with no quotes",
+        ),
         ("10.0.0.0/8", "10.0.0.0/8 has no value; each line needs a prefix, a tab and a value"),
     ];
     for (line, cause) in cases {
