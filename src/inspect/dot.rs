@@ -162,8 +162,9 @@ impl Display for Drawing {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(concat!(
             "digraph trie {\n",
-            "  graph [fontname=Helvetica, fontsize=11, compound=true, nodesep=0.3, ranksep=0.25];\n",
+            "  graph [fontname=Helvetica, fontsize=11, newrank=true, nodesep=0.3, ranksep=0.25];\n",
             "  node [fontname=Helvetica, fontsize=11, shape=box, style=\"rounded,filled\", height=0.3];\n",
+            "  node [margin=\"0.12,0.08\"];\n",
             "  edge [fontname=Helvetica, fontsize=10, arrowsize=0.7];\n",
         ))?;
         for (at, page) in self.boxes.iter().enumerate() {
@@ -184,7 +185,7 @@ impl Display for Drawing {
             children.dedup();
             let lowest = page.lowest_node();
             for child in children {
-                writeln!(f, "  p{at}n{lowest} -> p{child}n0 [style=invis, weight=0, minlen=2];")?;
+                writeln!(f, "  p{at}n{lowest} -> p{child}n0 [style=invis];")?;
             }
         }
         match (self.drawn, self.selected) {

@@ -50,10 +50,14 @@ fn main() -> ExitCode {
         }
         Err(help) => (write!(out, "{}", help.render()).map_err(Failure::from), None),
     };
-    match outcome.and(out.finish().map_err(Failure::from)) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => failure.report(store.as_deref()),
-    }
+    let failure = match (outcome, out.finish()) {
+        (Ok(()), Ok(())) => return ExitCode::SUCCESS,
+        (Ok(()), Err(error)) => Failure::Output(error),
+        // Exit code 1 promises a complete answer.
+        (Err(Failure::Plain(Exit::NotFound, _)), Err(error)) => Failure::Output(error),
+        (Err(failure), _) => failure,
+    };
+    failure.report(store.as_deref())
 }
 
 /// The STORE argument, which every message about a store names.
