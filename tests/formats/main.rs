@@ -8,4 +8,5 @@ mod jsonl;
 mod lmdb;
 mod mdb;
 mod plain;
+mod store;
 mod support;

@@ -1,0 +1,89 @@
+//! Tests that need data or programs from outside the project. `--ignored` runs them.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::PathBuf;
+
+use serde_json::Value;
+
+use crate::support::*;
+
+#[test]
+#[ignore = "needs PATKV_SHARED, a directory with data/csv-spectrum"]
+fn csv_spectrum_loads_to_its_expected_values() {
+    let shared = std::env::var_os("PATKV_SHARED").expect("PATKV_SHARED is not set");
+    let (root, here) = (PathBuf::from(shared).join("data/csv-spectrum"), Sandbox::new());
+    let files: Vec<_> =
+        fs::read_dir(root.join("csvs")).unwrap().map(|f| f.unwrap().path()).collect();
+    assert!(files.len() >= 11);
+    for file in files {
+        let name = file.file_stem().unwrap().to_str().unwrap();
+        let mut text = fs::read_to_string(&file).unwrap();
+        // Copies of the set may have had their line ends normalised.
+        if name.ends_with("_crlf") && !text.contains('\r') {
+            text = text.replace('\n', "\r\n");
+        }
+        here.write("input.csv", text);
+        here.run(&format!("load {name} input.csv")).ok();
+
+        let rows = fs::read(root.join(format!("json/{name}.json"))).unwrap();
+        let rows: Vec<serde_json::Map<String, Value>> = serde_json::from_slice(&rows).unwrap();
+        let expected: BTreeMap<_, _> = rows.into_iter().map(entry_of_row).collect();
+        assert_eq!(contents(&here.path(name))[0].2, Vec::from_iter(expected), "{name}");
+    }
+}
+
+/// The first cell, and the second or an object of the rest.
+fn entry_of_row(row: serde_json::Map<String, Value>) -> (Vec<u8>, Vec<u8>) {
+    let text = |cell: &Value| cell.as_str().unwrap().as_bytes().to_vec();
+    let cells: Vec<_> = row.values().map(text).collect();
+    let rest = Value::from_iter(row.into_iter().skip(1)).to_string().into_bytes();
+    (cells[0].clone(), if cells.len() == 2 { cells[1].clone() } else { rest })
+}
+
+#[test]
+#[ignore = "needs mdb_load and mdb_dump"]
+fn contents_survive_a_round_trip_through_lmdb() {
+    for (tables, flags) in [(&["main"][..], ""), (&["main", "a b", "tab\t"], "-a")] {
+        let here = Sandbox::new();
+        let store = here.open("s");
+        tables.iter().for_each(|name| put_every_byte(&store, name));
+        store.put("more than LMDB's default map", vec![7; 3 << 20]).unwrap();
+        fs::create_dir(here.path("lmdb")).unwrap();
+        Ran::of(&mut here.program("mdb_load", "lmdb"), &here.run("dump s").bytes()).ok();
+        let dump = Ran::of(&mut here.program("mdb_dump", &format!("{flags} lmdb")), b"").bytes();
+        here.feed("load back -", dump).ok();
+        assert!(contents(&here.path("back")) == contents(&here.path("s")));
+    }
+}
+
+#[test]
+#[ignore = "needs Graphviz"]
+fn graphviz_renders_keys_of_any_bytes() {
+    let here = Sandbox::new();
+    put_every_byte(&here.open("s"), "main");
+    for selection in ["--to a", "--from a"] {
+        let picture = here.run(&format!("dot s {selection}")).bytes();
+        let rendered = Ran::of(&mut here.program("dot", "-Tsvg"), &picture);
+        assert_eq!(rendered.stderr, "");
+        assert!(rendered.ok().contains("</svg>"));
+    }
+}
+
+#[test]
+#[ignore = "needs `script` of util-linux"]
+fn a_terminal_gets_progress_but_no_control_characters_from_the_store() {
+    let here = Sandbox::new();
+    here.feed("put s k -", "é\x1b]0;title\x07\u{9b}").ok();
+    let on_terminal = |line: &str| {
+        let mut script = here.program("script", "-qec");
+        script.args([&format!("'{KVCTL}' {line}"), "/dev/null"]).env("TERM", "xterm");
+        Ran::of(&mut script, b"").ok()
+    };
+    for line in ["get s k", "get s k --raw", "dump s --format tsv", "dump s --format jsonl"] {
+        let shown = on_terminal(line);
+        assert!(shown.contains('é') && !shown.contains(['\x1b', '\x07', '\u{9b}']), "{shown:?}");
+    }
+    here.write("many.txt", (0..300_000).map(|n| format!("{n}\n")).collect::<String>());
+    assert!(on_terminal("load s many.txt").contains("loading"));
+}

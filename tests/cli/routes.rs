@@ -1,0 +1,55 @@
+//! `route` and its commands.
+
+use crate::support::*;
+
+fn network() -> Sandbox {
+    let here = Sandbox::new();
+    let file =
+        "# site\r\n10.0.0.0/8\told\r\n\r\n10.1.0.0/16  lab\r\n10.0.0.0/8\tlan\r\n::/0\tsix\r\n";
+    here.feed("route load s -", file).ends(0, "3 routes into table \"routes\"; 1 repeated");
+    here
+}
+
+#[test]
+fn get_answers_each_address_and_fails_only_if_none_matches() {
+    let here = network();
+    let answers = "10.1.2.3\t10.1.0.0/16\tlab\n9.9.9.9\t-\t-\n2001:DB8::1\t::/0\tsix\n";
+    assert_eq!(here.run("route get s 10.1.2.3 9.9.9.9 2001:DB8::1").ok(), answers);
+    assert_eq!(here.feed("route get s -", "10.1.2.3\r\n\r\n 9.9.9.9\r\n2001:DB8::1").ok(), answers);
+    assert_eq!(here.run("route get s 9.9.9.9").ends(1, "no route"), "9.9.9.9\t-\t-\n");
+}
+
+#[test]
+fn a_bad_address_is_exit_2() {
+    let here = network();
+    assert_eq!(here.run("route get s 10.0.0.1 10.0.0.256").ends(2, "10.0.0.256"), "");
+    here.feed("route get s -", "10.0.0.1\nhost\n").ends(2, "line 2");
+    here.run("route put s 10.0.0.1/8 v").ends(2, "host bits");
+}
+
+#[test]
+fn a_bad_line_loads_nothing() {
+    let here = network();
+    let before = here.run("route list s").ok();
+    here.feed("route load s -", "11.0.0.0/8\ta\n12.0.0.1/8\tb\n").ends(2, "line 2");
+    assert_eq!(here.run("route list s").ok(), before);
+}
+
+#[test]
+fn routes_are_put_listed_and_deleted() {
+    let here = network();
+    here.run("route put s 0.0.0.0/0 --hex 09").ok();
+    here.run("route del s 10.0.0.0/8").ok();
+    here.run("route del s 10.0.0.0/8").ends(1, "not found");
+    assert_eq!(here.run("route list s").ok(), "0.0.0.0/0\t\\t\n10.1.0.0/16\tlab\n::/0\tsix\n");
+    assert_eq!(here.run("route list s 10.0.0.0/8").ok(), "10.1.0.0/16\tlab\n");
+}
+
+#[test]
+fn a_missing_table_or_one_of_bytes_is_exit_2() {
+    let here = Sandbox::stocked();
+    for line in ["route get s 10.0.0.1", "route list s", "route del s 10.0.0.0/8"] {
+        here.run(&format!("{line} -t none")).ends(2, "no table");
+        here.run(&format!("{line} -t main")).ends(2, "holds bytes");
+    }
+}
