@@ -27,35 +27,19 @@
 //! For a type of your own, implement [`Value`] and [`Key`], or with the `serde` feature
 //! `SerdeValue`.
 //!
-//! # Stored format
+//! # Types
 //!
-//! A table records the names of its two types. Names and encodings are part of format 1, and a
-//! type has the same encoding as a key and as a value.
+//! | Type | As a key | Its name in the table |
+//! |---|---|---|
+//! | `u8` to `u128`, `i8` to `i128`, `bool`, `()` | yes | as in Rust |
+//! | `f32`, `f64` | no | as in Rust |
+//! | `&str`, `&[u8]` | yes | `str`, `bytes` |
+//! | [`BitKey`], [`Cidr`](crate::route::Cidr) | yes | `bits`, `cidr` |
+//! | a tuple of 2 to 6, or an array | if its members are | such as `(u32, str)` or `[u8; 16]` |
+//! | a `SerdeValue` | no | `postcard(NAME)` |
 //!
-//! | Type | Name | Bytes | Fixed width | Key |
-//! |---|---|---|---|---|
-//! | `u8` to `u128` | `u8` … | big-endian | yes | yes |
-//! | `i8` to `i128` | `i8` … | big-endian two's complement, with the top bit inverted | yes | yes |
-//! | `f32`, `f64` | `f32`, `f64` | IEEE 754, big-endian | yes | no |
-//! | `bool` | `bool` | `00` or `01` | yes | yes |
-//! | `()` | `()` | none | yes | yes |
-//! | `&str` | `str` | UTF-8 | no | yes |
-//! | `&[u8]` | `bytes` | as they are | no | yes |
-//! | [`BitKey`] | `bits` | each bit after a 1, then zeros to fill the last byte | no | yes |
-//! | [`Cidr`](crate::route::Cidr) | `cidr` | as in a [route table](crate::route) | no | yes |
-//! | a tuple of 2 to 6 | such as `(u32, str)` | its members | if they are | if they are |
-//! | an array | such as `[u8; 16]` | its members | if they are | if they are |
-//! | a `SerdeValue` | `postcard(NAME)` | postcard 1 | no | no |
-//!
-//! The members of a tuple or an array follow one another. The last, and any of fixed width, is
-//! written as it is. Any other is written as:
-//!
-//! 1. its bytes, with `FF` after each `00`;
-//! 2. `00 00`;
-//! 3. only if it has a `00`: its bytes again, unchanged, so that reading can borrow them.
-//!
-//! Thus `("ab", 1u8)` is `61 62 00 00 01`, and `("a\0", 1u8)` is `61 00 FF 00 00 61 00 01`.
-//! The limits on the length of keys and values apply to these bytes.
+//! FORMAT.md gives the bytes that each is stored as, to which the limits on length apply. Within a
+//! tuple or array, a string that holds a zero byte is stored twice, unless it is the last member.
 
 mod composite;
 mod iter;

@@ -1,0 +1,7 @@
+//! FORMAT.md against the code, and the code against stores of format 1.
+
+#[path = "../common/mod.rs"]
+mod common;
+mod example;
+mod frozen;
+mod history;
