@@ -5,6 +5,8 @@ mod crash;
 mod dice;
 mod disk;
 mod keys;
+#[cfg(feature = "formats")]
+mod mdb;
 mod medium;
 mod model;
 mod mutate;
@@ -12,6 +14,8 @@ mod mutate;
 mod tests;
 mod workload;
 
+#[cfg(feature = "formats")]
+pub use mdb::fuzz_mdb;
 pub use mutate::{fuzz_data, fuzz_log};
 
 use self::dice::Dice;

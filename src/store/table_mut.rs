@@ -54,17 +54,8 @@ impl<'t> TableMut<'t> {
     }
 
     /// An iterator over the table, or else over the reason that it cannot be read.
-    pub(crate) fn iterate<'s>(&'s self, open: impl FnOnce(Table<'s>) -> Iter<'s>) -> Iter<'s> {
+    fn iterate<'s>(&'s self, open: impl FnOnce(Table<'s>) -> Iter<'s>) -> Iter<'s> {
         self.as_table().map_or_else(|error| Iter(self.lend().0.0.entries(Err(error))), open)
-    }
-
-    /// As `iterate`, for prefixes.
-    pub(crate) fn iterate_prefixes<'s>(
-        &'s self,
-        open: impl FnOnce(Table<'s>) -> Prefixes<'s>,
-    ) -> Prefixes<'s> {
-        let failed = |error| Prefixes(PrefixEntries::failed(self.lend().0.0, Vec::new(), error));
-        self.as_table().map_or_else(failed, open)
     }
 
     /// See [`Table::len`].
@@ -116,7 +107,8 @@ impl<'t> TableMut<'t> {
 
     /// See [`Table::prefixes_of`].
     pub fn prefixes_of(&self, query: impl AsRef<[u8]>) -> Prefixes<'_> {
-        self.iterate_prefixes(|table| table.prefixes_of(query))
+        let failed = |error| Prefixes(PrefixEntries::failed(self.lend().0.0, Vec::new(), error));
+        self.as_table().map_or_else(failed, |table| table.prefixes_of(query))
     }
 
     /// Sets the value of `key`.

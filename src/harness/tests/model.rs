@@ -58,3 +58,25 @@ fn damaged_data_never_panics_or_misreads() {
 fn damaged_logs_never_panic_or_misread() {
     feed(fuzz_log, 300);
 }
+
+#[test]
+#[cfg(feature = "formats")]
+fn whatever_passes_for_an_lmdb_dump_survives_a_round_trip() {
+    let pieces = [
+        "HEADER=END\n",
+        "DATA=END\n",
+        "database=",
+        "format=print",
+        " ",
+        "6b",
+        "\\",
+        "=",
+        "\n",
+        "\r",
+    ];
+    for_seeds(0..3000, |dice| {
+        let text: String = (0..dice.below(12)).map(|_| dice.pick(&pieces)).collect();
+        crate::harness::fuzz_mdb(text.as_bytes());
+        true
+    });
+}
