@@ -2,6 +2,8 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod document;
 mod example;
 mod frozen;
 mod history;
+mod reader;
