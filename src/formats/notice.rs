@@ -51,6 +51,13 @@ pub enum Notice {
         /// That line.
         line: u64,
     },
+    /// A key has a space at one end, or a `tsv` line ends in a further tab. These are easy to
+    /// overlook, and were loaded as data.
+    #[non_exhaustive]
+    BlanksKept {
+        /// The first such line.
+        line: u64,
+    },
     /// Empty rows gave no entry.
     #[non_exhaustive]
     EmptyRowsSkipped {
@@ -136,6 +143,11 @@ impl fmt::Display for Notice {
                 f,
                 "line {line} was loaded as an entry, but looks like a heading; --skip N passes \
                  over lines at the top"
+            ),
+            Self::BlanksKept { line } => write!(
+                f,
+                "spaces around a key or tabs after a value were loaded as data, first at line \
+                 {line}"
             ),
             Self::EmptyRowsSkipped { count } => {
                 write!(f, "skipped {}", counted(*count, "empty row"))

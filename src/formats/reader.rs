@@ -6,7 +6,7 @@ use std::io::Read;
 use super::error::{Error, Result};
 use super::input::Input;
 use super::record::{Record, Remarks};
-use super::{Format, Notice, ReadOptions, csv, jsonl, mdb, plain};
+use super::{Encoding, Format, Notice, ReadOptions, csv, jsonl, mdb, plain};
 use crate::TableKind;
 
 /// What a file holds next.
@@ -45,6 +45,8 @@ pub struct Reader<R> {
     parser: Parser,
     record: Record,
     remarks: Remarks,
+    /// Whether to tell of blanks at the ends of cells, as a file that people type may have.
+    minds_blanks: bool,
     failed: bool,
 }
 
@@ -67,7 +69,10 @@ impl<R: Read> Reader<R> {
             Format::Jsonl => Parser::Jsonl(jsonl::Parser::new(options)),
             Format::Mdb => Parser::Mdb(mdb::Parser::default()),
         };
-        Ok(Self { input, parser, record: Record::default(), remarks, failed: false })
+        let minds_blanks = matches!(parser, Parser::Plain(_) | Parser::Csv(_))
+            && !options.hex
+            && options.encoding != Some(Encoding::RAW);
+        Ok(Self { input, parser, record: Record::default(), remarks, minds_blanks, failed: false })
     }
 
     /// The next item, borrowed until the next call, or `None` at the end of a sound file.
@@ -77,10 +82,11 @@ impl<R: Read> Reader<R> {
     /// [`Error::Input`] for a fault in the file, and [`Error::Io`] if it cannot be read. Every
     /// later call fails too, so that part of a file cannot pass for all of it.
     pub fn read(&mut self) -> Result<Option<Item<'_>>> {
-        let Self { input, parser, record, remarks, failed } = self;
+        let Self { input, parser, record, remarks, minds_blanks, failed } = self;
         if std::mem::replace(failed, true) {
             return Err(Error::Usage("the reader cannot go on after an error".into()));
         }
+        let is_plain = matches!(parser, Parser::Plain(_));
         let found = match parser {
             Parser::Plain(parser) => parser.read(input, record, remarks)?,
             Parser::Csv(parser) => parser.read(input, record, remarks)?,
@@ -96,6 +102,13 @@ impl<R: Read> Reader<R> {
             },
         };
         record.check_lengths()?;
+        let ends_in_tab = is_plain && record.value.ends_with(b"\t");
+        if found
+            && *minds_blanks
+            && (ends_in_tab || matches!(record.key[..], [b' ', ..] | [.., b' ']))
+        {
+            remarks.once(Notice::BlanksKept { line: record.line });
+        }
         *failed = false;
         Ok(found.then_some(Item::Entry {
             line: record.line,

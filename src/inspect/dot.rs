@@ -168,9 +168,11 @@ impl Display for Drawing {
             "  edge [fontname=Helvetica, fontsize=10, arrowsize=0.7];\n",
         ))?;
         for (at, page) in self.boxes.iter().enumerate() {
-            let fill = if page.link.is_leaf() { "#eef6ec" } else { "#e9f0fa" };
+            // The title goes on the side that fewer links cross.
+            let (fill, side) =
+                if page.link.is_leaf() { ("#eef6ec", 'b') } else { ("#e9f0fa", 't') };
             writeln!(f, "  subgraph cluster_{at} {{")?;
-            writeln!(f, "    label=\"{}\"; labeljust=l; labelloc=b;", page.title)?;
+            writeln!(f, "    label=\"{}\"; labeljust=l; labelloc={side};", page.title)?;
             writeln!(f, "    style=filled; color=gray50; fillcolor=\"{fill}\";")?;
             page.nodes.iter().try_for_each(|(index, node)| node.write(f, at, *index))?;
             writeln!(f, "  }}")?;

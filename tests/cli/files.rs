@@ -42,6 +42,16 @@ fn guesses_and_repeats_are_reported() {
 }
 
 #[test]
+fn blanks_that_are_easy_to_overlook_are_kept_and_pointed_out() {
+    let files = [("tsv", "a\t1\nb\t2\t\n"), ("lines", "a\n  \n"), ("csv", "k,v\nb ,2\n")];
+    let here = Sandbox::new();
+    for (format, file) in files {
+        here.feed(&format!("load s - --format {format}"), file).ends(0, "data, first at line 2");
+    }
+    assert_eq!(here.run("scan s").ok(), "  \t\na\t\nb\t2\\t\nb \t2\n");
+}
+
+#[test]
 fn a_bad_line_gives_its_number_and_changes_no_file() {
     let here = Sandbox::stocked();
     let good: String = (0..20_000).map(|n| format!("{n}\tvalue\n")).collect();

@@ -15,7 +15,7 @@ fn clean_files_load_byte_for_byte() {
     let loaded = load(&tsv(), " a \t 1 \n\tno key\nb\t\"x\"\ty\\n\t\n007\t");
     let expected = [(" a ", " 1 "), ("", "no key"), ("b", "\"x\"\ty\\n\t"), ("007", "")];
     assert_eq!(loaded.entries, pairs(&expected));
-    assert_eq!(loaded.notices, []);
+    assert!(loaded.notices.len() == 1 && loaded.says("spaces around a key"));
     let loaded = load(&ReadOptions::new(Format::Lines), "a \n  \nb\tc\n");
     assert_eq!(loaded.entries, pairs(&[("a ", ""), ("  ", ""), ("b\tc", "")]));
 }

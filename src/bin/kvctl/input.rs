@@ -63,7 +63,7 @@ impl Source {
 
     /// A fault in the file of a load.
     pub fn refused(&self, fault: impl Display) -> Failure {
-        Failure::usage(format!("{self}: {fault}\n  nothing was loaded"))
+        Failure::usage(format!("nothing was loaded from {self}: {fault}"))
     }
 
     pub fn failure(&self, error: formats::Error) -> Failure {

@@ -56,7 +56,12 @@ fn answer_stdin(answer: &mut impl FnMut((&str, IpAddr)) -> Result) -> Result {
     let source = Source::stdin();
     let failure = |error| match error {
         formats::Error::Io(error) => source.unreadable(error),
-        fault => Failure::usage(format!("{source}: {fault}")),
+        // The reader's own message would name flags that only `load` has.
+        formats::Error::Input(fault) => {
+            let line = fault.line();
+            Failure::usage(format!("{source}: line {line}: expected one address a line, in UTF-8"))
+        }
+        other => Failure::usage(other),
     };
     let options = ReadOptions::new(Format::Lines).max_line_len(MAX_LINE_LEN);
     let mut reader = options.reader(io::stdin()).map_err(failure)?;
