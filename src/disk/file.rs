@@ -115,6 +115,11 @@ impl File {
         self.raw().len().map_err(failed("measure", self.path()))
     }
 
+    pub fn is_same_as(&self, other: &Self) -> Result<bool> {
+        let identity = |file: &Self| file.raw().identity().map_err(failed("examine", file.path()));
+        Ok(identity(self)? == identity(other)?)
+    }
+
     pub fn truncate(&self, len: u64) -> Result<()> {
         self.ensure_writable()?;
         self.raw().truncate(len).map_err(failed("shorten", self.path()))

@@ -43,6 +43,9 @@ pub trait Disk: Debug + Send + Sync {
 pub trait DiskFile: Debug + Send + Sync {
     fn len(&self) -> io::Result<u64>;
 
+    /// The same for two open files only if they are one file.
+    fn identity(&self) -> io::Result<(u64, u64)>;
+
     fn truncate(&self, len: u64) -> io::Result<()>;
 
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<usize>;

@@ -80,6 +80,10 @@ impl DiskFile for File {
         Ok(self.metadata()?.len())
     }
 
+    fn identity(&self) -> io::Result<(u64, u64)> {
+        self.metadata().map(|metadata| (metadata.dev(), metadata.ino()))
+    }
+
     fn truncate(&self, len: u64) -> io::Result<()> {
         self.set_len(len)
     }

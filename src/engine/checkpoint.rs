@@ -7,7 +7,6 @@ use super::writer::Duty;
 use super::{Checkpoint, Manifest, Session, Writer, create, locks};
 use crate::disk::SyncPoint;
 use crate::error::{Error, Result};
-use crate::trie::PagesMut;
 use crate::wal::{LogEnd, Sequence};
 
 /// How many of the least slices a caller who asked for a checkpoint writes in one turn.
@@ -35,6 +34,9 @@ impl Session<'_> {
     /// Does what is due before a transaction, so that memory and the log stay within bounds.
     pub(super) fn keep_up(&mut self) -> Result<()> {
         self.finish_install()?;
+        if !self.engine.owns_salt {
+            self.engine.duty = Duty::Checkpoint;
+        }
         let (tuning, logged) = (self.writer.tuning, self.engine.log.end.len());
         let dirty = self.draft().pager().usage.dirty;
         let duty = self.engine.duty;
@@ -98,10 +100,13 @@ impl Session<'_> {
         self.write_back(usize::MAX)?;
         let old = self.engine.checkpoint;
         let salt = create::new_salt(&self.writer.directory);
+        let superseded = self.engine.superseded.iter().map(|(_, hold)| hold.generation());
+        let earlier = Vec::from_iter(superseded.chain([old.generation]));
         let draft = self.draft();
         let pager = &mut draft.editor.pages;
-        pager.retire_extent(old.manifest);
-        let manifest = Manifest::stage(&draft.catalog, LogEnd::empty(sequence, salt), pager)?;
+        pager.retire_manifest(old.manifest);
+        let manifest =
+            Manifest::stage(&draft.catalog, LogEnd::empty(sequence, salt), &earlier, pager)?;
         pager.space.flush()?;
         let (generation, end) = (pager.generation(), pager.space.end);
         let new =
@@ -116,7 +121,8 @@ impl Session<'_> {
         self.draft().pager().durable = generation;
         let engine = &mut *self.engine;
         let old_hold = std::mem::replace(&mut engine.checkpoint_hold, hold);
-        engine.superseded.push((old.number..new.number, old_hold));
+        engine.superseded.push((old.generation, old_hold));
+        engine.owns_salt = true;
         (engine.checkpoint, engine.log.end, engine.duty) = (new, new.empty_log(), Duty::Install);
         Ok(())
     }
@@ -131,7 +137,7 @@ impl Session<'_> {
         engine.checkpoint.install(&engine.data, &engine.log.file)?;
         engine.duty = Duty::None;
         // A reader who pins an older checkpoint from now on sees the new superblock and lets go.
-        engine.superseded.retain(|(numbers, _)| locks::is_pinned(&engine.data, numbers));
+        engine.superseded.retain(|(pin, _)| locks::is_pinned(&engine.data, *pin));
         let draft = engine.draft.get_mut();
         self.writer.commits.checkpointed(draft.head.clone());
         draft.pager().reclaim();

@@ -6,7 +6,7 @@ use crate::bytes::{array, set};
 use crate::disk::{Access, Directory, SyncPoint};
 use crate::error::{Error, Result, StoreFile};
 use crate::page::{Extent, Generation, HEADER_SIZE, Kind, PAGE_SIZE, PageNo, TableId};
-use crate::pager::Runs;
+use crate::pager::Unused;
 use crate::wal::{LogEnd, Salt, Sequence};
 
 const DATA: &str = StoreFile::Data.name();
@@ -44,7 +44,7 @@ pub fn new_salt(directory: &Directory) -> Salt {
 pub fn create(directory: &Directory) -> Result<()> {
     let (sequence, salt) = (Sequence(0), new_salt(directory));
     let mut content = Manifest::encode_tables(&Catalog::default(), LogEnd::empty(sequence, salt));
-    Manifest::encode_free(&Runs::default(), &mut content);
+    Manifest::encode_unused(Unused::new(), &mut content);
     let generation = Generation(1);
     let (manifest, header) =
         Extent::seal(PageNo::FIRST, &content, Kind::Manifest, generation, TableId::default());

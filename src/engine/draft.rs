@@ -7,7 +7,7 @@ use super::{Catalog, Checkpoint, Ledger, State, TableMeta};
 use crate::error::{Error, Result};
 use crate::key::{TableKind, admit, admit_name};
 use crate::page::Child;
-use crate::pager::{Hold, Pager};
+use crate::pager::{Hold, Pager, UNSEEN};
 use crate::trie::{Batch, Editor, Root, Task};
 use crate::wal::{LogEnd, Op, RecordBuf};
 
@@ -88,7 +88,7 @@ impl Draft {
         Ledger {
             state,
             manifest: checkpoint.manifest,
-            unused: pager.unused(),
+            unused: pager.unused(&[]).remove(&UNSEEN).unwrap_or_default(),
             end: pager.space.end,
         }
     }
@@ -188,11 +188,16 @@ impl Draft {
         if self.changes == Changes::ForCheckpoint {
             return;
         }
-        if self.record.len() + op.entry_bytes() > self.editor.pages.tuning.max_record() {
-            return self.stop_logging();
+        let limit = self.editor.pages.tuning.max_record();
+        // An entry that cannot fit is not even copied.
+        let may_fit = self.record.len() + op.entry_bytes() <= limit;
+        if may_fit {
+            self.changes = Changes::InRecord;
+            self.record.push(op);
         }
-        self.changes = Changes::InRecord;
-        self.record.push(op);
+        if !may_fit || self.record.len() > limit {
+            self.stop_logging();
+        }
     }
 
     pub(super) fn stop_logging(&mut self) {

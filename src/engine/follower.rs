@@ -39,22 +39,30 @@ impl Arrival {
             let data = recovery::open_data(directory, Access::Read)?;
             let before = Superblocks::read(&data)?;
             let attempt = recovery::choose(directory, &before).and_then(|checkpoint| {
-                let pin = Arc::new(locks::pin(&data, checkpoint.number)?);
+                let pin = Arc::new(locks::pin(&data, checkpoint.generation)?);
                 let is_quiet = is_quiet || !locks::has_writer(&data)?;
-                let mut decision = Decision::reach(directory, &before, Access::Read, is_quiet)?;
-                if !is_quiet {
-                    // What looks unfinished is only still being written.
-                    let replayed_commits = decision.report.replayed_commits;
-                    decision.report = Recovery { replayed_commits, ..Recovery::default() };
-                }
-                Ok((pin, decision, data.len()?))
+                let decision = Decision::reach(directory, &before, Access::Read, is_quiet)?;
+                Ok((pin, is_quiet, decision, data.len()?))
             });
             // If a checkpoint came meanwhile, the pin may be too late and the log half replaced.
             if Superblocks::read(&data)? != before {
                 continue;
             }
-            let (pin, Decision { checkpoint, log, scan, report, .. }, len) = attempt?;
-            let (draft, _) = recovery::load(&data, len, &checkpoint, tuning)?;
+            let (pin, is_quiet, Decision { checkpoint, log, scan, mut report, .. }, len) = attempt?;
+            if !is_quiet {
+                // What looks unfinished is only still being written.
+                report =
+                    Recovery { replayed_commits: report.replayed_commits, ..Recovery::default() };
+                // The tail is long to read. It comes last, or frequent checkpoints could keep a
+                // reader from ever arriving; one that comes now only makes the verdict moot.
+                if let Err(error) =
+                    LogReader::new(log.clone(), checkpoint.salt).scan(scan.end, true)
+                    && Superblocks::read(&data)? == before
+                {
+                    return Err(error);
+                }
+            }
+            let (draft, _) = recovery::load(&data, len, &checkpoint, &[], tuning)?;
             let replica = Replica { checkpoint, draft, data, log, pin: Arc::downgrade(&pin) };
             return Ok(Self { replica, scan, pin, report });
         }
@@ -71,17 +79,17 @@ impl Arrival {
 }
 
 impl Replica {
-    /// Replays the commits since the last call. `None` if there is a newer checkpoint.
+    /// Replays the commits since the last call. `None` if there is a newer checkpoint or file.
     fn catch_up(&mut self, directory: &Directory) -> Result<Option<Arc<Lock>>> {
         let pin = match self.pin.upgrade() {
             Some(pin) => pin,
             None => {
                 // A file of its own, so that the last pin's unlocking cannot undo this one.
                 let data = directory.open(StoreFile::Data.name(), Access::Read)?;
-                if Superblocks::read(&data)?.newest() != Some(self.checkpoint) {
+                if !data.is_same_as(&self.data)? {
                     return Ok(None);
                 }
-                Arc::new(locks::pin(&data, self.checkpoint.number)?)
+                Arc::new(locks::pin(&data, self.checkpoint.generation)?)
             }
         };
         self.pin = Arc::downgrade(&pin);

@@ -1,16 +1,17 @@
 //! The locks by which processes share a store. The kernel drops those of a process that dies.
 //!
-//! All are on single bytes. The writer has byte 0 of `lock` and of `data`. A reader pins
-//! checkpoint `n` with a shared lock on byte `n + 1` of `data`; byte 1 is for the snapshots that
-//! outlive a writer in its own process, and counts as a checkpoint older than any.
+//! All are on single bytes. The writer has byte 0 of `lock` and of `data`. A reader pins the
+//! checkpoint of generation `g` with a shared lock on byte `g + 1` of `data`.
 
 use std::time::{Duration, Instant};
 
 use crate::disk::{Access, Directory, File, Lock, LockMode};
 use crate::error::{Error, Result};
+use crate::page::Generation;
 
 pub const LOCK_FILE: &str = "lock";
-pub const OLDER_THAN_ANY: u64 = 0;
+/// The pin of snapshots that outlive a writer in its own process, which may see any page.
+pub const ORPHANS: Generation = Generation(0);
 
 /// Takes the writer's lock on a file, waiting for another writer up to `patience`.
 pub fn lock_for_writing(directory: &Directory, file: &File, patience: Duration) -> Result<Lock> {
@@ -42,12 +43,30 @@ pub fn has_writer(data: &File) -> Result<bool> {
 }
 
 /// Keeps a checkpoint's pages from reuse, provided that it is still the newest once this returns.
-pub fn pin(data: &File, checkpoint: u64) -> Result<Lock> {
-    let pin = data.try_lock(checkpoint + 1, LockMode::Shared)?;
+pub fn pin(data: &File, checkpoint: Generation) -> Result<Lock> {
+    let pin = data.try_lock(checkpoint.0 + 1, LockMode::Shared)?;
     pin.ok_or_else(|| Error::Locked { path: data.path().into(), waited: Duration::ZERO })
 }
 
-/// Whether a reader has pinned one of these checkpoints. If there is no telling, it may have.
-pub fn is_pinned(data: &File, checkpoints: &std::ops::Range<u64>) -> bool {
-    data.is_locked(checkpoints.start + 1..checkpoints.end + 1).unwrap_or(true)
+/// Whether a reader has pinned this checkpoint. If there is no telling, one may have.
+pub fn is_pinned(data: &File, checkpoint: Generation) -> bool {
+    data.is_locked(checkpoint.0 + 1..checkpoint.0 + 2).unwrap_or(true)
+}
+
+/// Every pin, in rising order, found by halving the range of bytes.
+pub fn pins(data: &File) -> Result<Vec<Generation>> {
+    let (mut found, mut ranges) = (Vec::new(), Vec::from_iter(std::iter::once(1..1 << 62)));
+    while let Some(bytes) = ranges.pop() {
+        let middle = u64::midpoint(bytes.start, bytes.end);
+        match data.is_locked(bytes.clone())? {
+            false => {}
+            true if middle > bytes.start => ranges.extend([middle..bytes.end, bytes.start..middle]),
+            // Only another program's lock on a long range gives this many.
+            true if found.len() > 100_000 => {
+                return Err(Error::Locked { path: data.path().into(), waited: Duration::ZERO });
+            }
+            true => found.push(Generation(bytes.start - 1)),
+        }
+    }
+    Ok(found)
 }

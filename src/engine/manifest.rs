@@ -6,8 +6,8 @@ use super::{Catalog, TableMeta};
 use crate::bytes::{Fields, push_field};
 use crate::error::{Error, Result};
 use crate::key::{TableKind, admit_name};
-use crate::page::{Child, Extent, Kind, PageNo, TableId};
-use crate::pager::{Pager, Runs};
+use crate::page::{Child, Extent, Generation, Kind, PageNo, TableId};
+use crate::pager::{Pager, Runs, SeenBy, UNSEEN, Unused};
 use crate::wal::{LogEnd, Salt, Sequence};
 
 const NO_ROOT: [u8; Child::SIZE] = [0; Child::SIZE];
@@ -18,7 +18,10 @@ pub struct Manifest {
     /// Repeats the superblock, so that salvage can find the log's records without one.
     pub log: LogEnd,
     pub catalog: Catalog,
+    /// Every page that the checkpoint does not use.
     pub free: Runs,
+    /// The same pages, by the earlier checkpoints that can see them.
+    pub unused: Unused,
 }
 
 impl Manifest {
@@ -26,7 +29,8 @@ impl Manifest {
     pub fn decode(bytes: &[u8], end: PageNo) -> Option<Self> {
         let mut from = Fields(bytes);
         let log = LogEnd::empty(Sequence(from.u64()?), Salt(from.u64()?));
-        let mut manifest = Self { log, catalog: Catalog::default(), free: Runs::default() };
+        let mut manifest =
+            Self { log, catalog: Catalog::default(), free: Runs::default(), unused: Unused::new() };
         manifest.catalog.next_id = TableId(from.u32()?);
         let mut previous = "";
         for _ in 0..from.u32()? {
@@ -42,16 +46,28 @@ impl Manifest {
             manifest.catalog.set(name.into(), Some(TableMeta { id, kind, root }));
             previous = name;
         }
-        let mut floor = PageNo::FIRST;
+        manifest.decode_runs(&mut from, UNSEEN, end)?;
         for _ in 0..from.u32()? {
-            let run = PageNo(from.u32()?)..PageNo(from.u32()?);
-            if run.start < floor || run.is_empty() || run.end > end {
-                return None;
-            }
-            floor = run.end;
-            manifest.free.insert(run);
+            let seen_by = (Generation(from.u64()?), Generation(from.u64()?));
+            manifest.decode_runs(&mut from, seen_by, end)?;
         }
         Some(manifest)
+    }
+
+    fn decode_runs(&mut self, from: &mut Fields<'_>, seen_by: SeenBy, end: PageNo) -> Option<()> {
+        for _ in 0..from.u32()? {
+            let run = PageNo(from.u32()?)..PageNo(from.u32()?);
+            if run.start < PageNo::FIRST
+                || run.is_empty()
+                || run.end > end
+                || self.free.overlaps(&run)
+            {
+                return None;
+            }
+            self.free.insert(run.clone());
+            self.unused.entry(seen_by).or_default().insert(run);
+        }
+        Some(())
     }
 
     /// The part before the free pages. Every table's root must be in the file.
@@ -70,22 +86,39 @@ impl Manifest {
         out
     }
 
-    pub fn encode_free(free: &Runs, out: &mut Vec<u8>) {
-        out.extend_from_slice(&(free.len() as u32).to_le_bytes());
-        out.extend(free.iter().flat_map(|run| [run.start.0, run.end.0]).flat_map(u32::to_le_bytes));
+    pub fn encode_unused(mut unused: Unused, out: &mut Vec<u8>) {
+        let encode_runs = |runs: &Runs, out: &mut Vec<u8>| {
+            let pages = runs.iter().flat_map(|run| [run.start.0, run.end.0]);
+            out.extend([runs.len() as u32].into_iter().chain(pages).flat_map(u32::to_le_bytes));
+        };
+        encode_runs(&unused.remove(&UNSEEN).unwrap_or_default(), out);
+        out.extend((unused.len() as u32).to_le_bytes());
+        for ((first, last), runs) in &unused {
+            out.extend([first.0, last.0].map(u64::to_le_bytes).as_flattened());
+            encode_runs(runs, out);
+        }
     }
 
-    /// Queues the manifest of the pager's present state for writing.
-    pub fn stage(catalog: &Catalog, log: LogEnd, pager: &mut Pager) -> Result<Extent> {
+    /// Queues the manifest of the pager's present state for writing. Readers may have pinned the
+    /// checkpoints of the generations `earlier`.
+    pub fn stage(
+        catalog: &Catalog,
+        log: LogEnd,
+        earlier: &[Generation],
+        pager: &mut Pager,
+    ) -> Result<Extent> {
         let mut bytes = Self::encode_tables(catalog, log);
+        let tables_len = bytes.len();
         pager.space.trim();
+        Self::encode_unused(pager.unused(earlier), &mut bytes);
         // Taking its own pages can cut one unused run in two, so there is room for one more.
-        let len = bytes.len() + 4 + RUN_SIZE * (pager.unused().len() + 1);
+        let len = bytes.len() + RUN_SIZE;
         if len > Extent::MAX_LEN {
             return Err(Error::Limit("2 GiB for the list of tables and free pages"));
         }
         let at = pager.allocate_extent(len)?;
-        Self::encode_free(&pager.unused(), &mut bytes);
+        bytes.truncate(tables_len);
+        Self::encode_unused(pager.unused(earlier), &mut bytes);
         bytes.resize(len, 0);
         pager.table = TableId::default();
         pager.stage_extent(at, &bytes, Kind::Manifest)

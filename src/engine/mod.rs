@@ -39,6 +39,10 @@ pub struct State {
 }
 
 impl State {
+    pub fn unverified(&self) -> Self {
+        Self { pages: self.pages.unverified(), catalog: self.catalog.clone(), log: self.log }
+    }
+
     #[inline]
     pub fn trie(&self, table: &TableMeta) -> Trie<View<'_>> {
         Trie { pages: self.pages.view(), root: table.root }

@@ -8,7 +8,7 @@ use super::superblock::FORMAT_VERSION;
 use super::{Checkpoint, Draft, Manifest, State, Superblocks, create};
 use crate::disk::{Access, Directory, File};
 use crate::error::{Damage, Error, Result, StoreFile};
-use crate::page::{Kind, PAGE_SIZE, PageNo};
+use crate::page::{Generation, Kind, PAGE_SIZE, PageNo};
 use crate::pager::{Hold, Pager, Tuning};
 use crate::trie::PagesMut;
 use crate::wal::{LogReader, Scan};
@@ -140,14 +140,15 @@ impl Decision {
     }
 }
 
-/// Maps a checkpoint and reads its manifest. Its free pages wait until the hold is dropped.
-/// `len` is the file's length at a time when this checkpoint was the newest.
+/// Maps a checkpoint and reads its manifest. `len` is the file's length at a time when this
+/// checkpoint was the newest. Each of the `pinned` generations comes back with a hold on its pages.
 pub fn load(
     data: &File,
     len: u64,
     checkpoint: &Checkpoint,
+    pinned: &[Generation],
     tuning: Tuning,
-) -> Result<(Draft, Hold)> {
+) -> Result<(Draft, Vec<(Generation, Hold)>)> {
     let needed = checkpoint.end.offset();
     if len < needed {
         return Err(Error::in_data(
@@ -157,10 +158,10 @@ pub fn load(
     }
     let mut pager = Pager::new(data.clone(), checkpoint.end, checkpoint.generation, tuning)?;
     let content = pager.view().verify_extent(checkpoint.manifest, Kind::Manifest)?;
-    let Manifest { catalog, free, .. } = Manifest::decode(content, checkpoint.end)
+    let Manifest { catalog, unused, .. } = Manifest::decode(content, checkpoint.end)
         .ok_or_else(|| checkpoint.manifest.place.damaged("the manifest is malformed"))?;
     let file_end = PageNo(u32::try_from(len / PAGE_SIZE as u64).unwrap_or(u32::MAX));
-    let inherited = pager.adopt_free_space(free, file_end);
+    let inherited = pager.adopt_unused(unused, file_end, pinned);
     let head = Arc::new(State { pages: pager.commit(), catalog, log: checkpoint.empty_log() });
     Ok((Draft::new(pager, head), inherited))
 }

@@ -1,7 +1,6 @@
 //! A store that is open for writing: opening it, taking turns at it, committing, and closing it.
 
 use std::cell::RefCell;
-use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
@@ -14,7 +13,7 @@ use super::recovery::{self, Decision};
 use super::{Checkpoint, Draft, Ledger, Recovery, State, Superblocks, create, locks};
 use crate::disk::{Access, Directory, File, Lock, Process, SyncPoint};
 use crate::error::{Error, Result};
-use crate::page::PAGE_SIZE;
+use crate::page::{Generation, PAGE_SIZE};
 use crate::pager::{Hold, Tuning};
 use crate::wal::LogWriter;
 
@@ -28,8 +27,11 @@ pub(super) struct Engine {
     pub checkpoint: Checkpoint,
     /// Keeps the pages that recovery would start from.
     pub checkpoint_hold: Hold,
-    /// Earlier checkpoints, by number, that a crash or another process may still need.
-    pub superseded: Vec<(Range<u64>, Hold)>,
+    /// Earlier checkpoints that a crash or another process may still need, each after its pin.
+    pub superseded: Vec<(Generation, Hold)>,
+    /// Whether this writer chose the log's salt. It appends only then: a log that looks empty may
+    /// hold pieces of an earlier writer's records, or a reader may have seen one that is now gone.
+    pub owns_salt: bool,
     pub duty: Duty,
     /// How many pages the last commit added to those in memory.
     pub last_dirtied: usize,
@@ -41,8 +43,7 @@ pub(super) enum Duty {
     None,
     /// A slice of the checkpoint that is under way.
     Drain,
-    /// A whole checkpoint. After recovery the log may be only in the cache, if a sync of it had
-    /// failed, and its tail may hold records that must never be taken for new ones.
+    /// A whole checkpoint. After recovery the log may be only in the cache, if a sync of it failed.
     Checkpoint,
     /// Writing the superblock of `checkpoint` again, after a failure.
     Install,
@@ -92,15 +93,14 @@ impl Writer {
 
         let Decision { checkpoint, log, scan, is_installed, report } =
             Decision::reach(&directory, &Superblocks::read(&data)?, Access::Write, true)?;
-        let (mut draft, inherited) = recovery::load(&data, data.len()?, &checkpoint, tuning)?;
+        let (mut draft, superseded) =
+            recovery::load(&data, data.len()?, &checkpoint, &locks::pins(&data)?, tuning)?;
         if checkpoint.number == Checkpoint::FIRST {
             directory.sync(SyncPoint::StoreName)?;
         }
         if !is_installed {
             checkpoint.install(&data, &log)?;
         }
-        let mut superseded = vec![(locks::OLDER_THAN_ANY..checkpoint.number, inherited)];
-        superseded.retain(|(numbers, _)| locks::is_pinned(&data, numbers));
         let checkpoint_hold = draft.head.pages.hold.clone();
         draft.pager().writable = true;
         draft.replay(&scan)?;
@@ -114,6 +114,7 @@ impl Writer {
             checkpoint,
             checkpoint_hold,
             superseded,
+            owns_salt: created,
             duty: if is_clean { Duty::None } else { Duty::Checkpoint },
             last_dirtied: 0,
         };
@@ -164,13 +165,14 @@ impl Writer {
 
 impl Drop for Writer {
     fn drop(&mut self) {
-        if self.checkpoint_on_drop && !std::thread::panicking() {
+        // Only a transaction that was leaked can still have the engine.
+        if self.checkpoint_on_drop && !std::thread::panicking() && !self.engine.is_locked() {
             // The log holds every commit, so the next open makes up for a failure.
             let _ = self.tidy();
         }
         let engine = self.engine.get_mut();
         if self.process.ensure_current().is_ok()
-            && let Ok(pin) = locks::pin(&engine.data, locks::OLDER_THAN_ANY)
+            && let Ok(pin) = locks::pin(&engine.data, locks::ORPHANS)
         {
             engine.draft.get_mut().pager().bequeath(pin);
         }

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use memmap2::{MmapMut, MmapRaw};
 use parking_lot::{Mutex, MutexGuard};
@@ -51,6 +52,8 @@ pub struct Machine {
     /// The number of steps that could have changed something.
     pub changes: usize,
     pub sync_failed: bool,
+    /// Whether syncs take long enough for other threads to write meanwhile.
+    pub is_shared: bool,
     dice: Dice,
     maps: Vec<(usize, Weak<MmapRaw>)>,
     locks: Vec<(usize, u64, LockMode, usize)>,
@@ -134,6 +137,7 @@ impl SimDisk {
             steps: 0,
             changes: 0,
             sync_failed: false,
+            is_shared: false,
             dice,
             maps: Vec::new(),
             locks: Vec::new(),
@@ -233,6 +237,10 @@ impl DiskFile for SimFile {
         Ok(self.disk.machine().medium.inodes[self.inode].cache.len() as u64)
     }
 
+    fn identity(&self) -> io::Result<(u64, u64)> {
+        Ok((0, self.inode as u64))
+    }
+
     fn truncate(&self, len: u64) -> io::Result<()> {
         let mut machine = self.disk.machine();
         machine.step(Step::Write)?;
@@ -268,13 +276,19 @@ impl DiskFile for SimFile {
     fn start_sync(&self, _: Range<u64>) {}
 
     fn sync(&self, point: SyncPoint) -> io::Result<()> {
-        let machine = &mut *self.disk.machine();
+        let mut machine = self.disk.machine();
         let result = machine.step(Step::Sync);
+        // What other threads write during a sync is no part of it.
+        let covered = machine.medium.inodes[self.inode].unsynced_len();
+        if machine.is_shared {
+            MutexGuard::unlocked(&mut machine, || std::thread::sleep(Duration::from_micros(50)));
+        }
+        let machine = &mut *machine;
         let inode = &mut machine.medium.inodes[self.inode];
         if machine.omitted == Some(point) {
             return Ok(());
         } else if result.is_ok() {
-            inode.sync();
+            inode.sync(covered);
         } else {
             inode.fail_sync(&mut machine.dice);
             machine.sync_failed = true;

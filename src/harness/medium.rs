@@ -39,8 +39,15 @@ impl Inode {
         }
     }
 
-    pub fn sync(&mut self) {
+    pub fn unsynced_len(&self) -> usize {
+        self.unsynced.len()
+    }
+
+    /// Makes the first `covered` unsynced changes durable.
+    pub fn sync(&mut self, covered: usize) {
+        let later = self.unsynced.split_off(covered);
         self.persist(&mut Dice::seeded(0), 100, false);
+        self.unsynced = later;
     }
 
     /// Lets each unsynced change reach the disk with a chance of `percent`, and forgets them all.

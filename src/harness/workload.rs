@@ -246,8 +246,10 @@ impl Workload {
 
     fn read(&mut self, dice: &mut Dice, store: &Store, disk: &SimDisk) -> Result<()> {
         let Promises { acknowledged, synced, attempted } = disk.machine().promises;
-        let is_sound = !disk.machine().sync_failed;
-        let snapshot = if is_sound && dice.one_in(3) {
+        let mut oldest = acknowledged;
+        let snapshot = if dice.one_in(3) {
+            // A failed sync can take buffered commits out of the log.
+            oldest = if disk.machine().sync_failed { synced } else { oldest };
             let follower = match self.follower.take() {
                 Some(follower) => follower,
                 None => disk.store(&self.options.clone().read_only(true))?,
@@ -256,7 +258,7 @@ impl Workload {
         } else {
             store.snapshot()?
         };
-        let state = self.identify(&snapshot, acknowledged.max(synced), attempted);
+        let state = self.identify(&snapshot, oldest, attempted);
         for (name, entries) in &self.history[state] {
             model::question(&mut self.keys, snapshot.raw_table(name)?, entries)?;
         }

@@ -36,12 +36,17 @@ impl<'a> Page<'a> {
 
     #[inline(always)]
     pub fn child(self, slot: usize) -> Child {
-        Child::read(self.0, record_at(slot))
+        Child::read(self.0, record_at(slot)).under(self.as_child())
     }
 
     /// The child that node `index` leads to.
     #[inline(always)]
     pub fn child_of(self, index: usize) -> Child {
+        self.stored_child_of(index).under(self.as_child())
+    }
+
+    #[inline(always)]
+    pub(super) fn stored_child_of(self, index: usize) -> Child {
         Child::read(self.0, self.node(index).payload() & !(Child::SIZE - 1))
     }
 

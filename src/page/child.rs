@@ -166,6 +166,12 @@ impl Child {
         Self { place: self.place, summary: IN_MEMORY | shape | count & COUNT_MASK }
     }
 
+    /// Keeps a link in the file from passing for an address, should the disk change a verified page.
+    #[inline(always)]
+    pub(super) fn under(self, parent: Self) -> Self {
+        Self { place: self.place, summary: self.summary & (parent.summary | !IN_MEMORY) }
+    }
+
     pub(super) fn in_memory_at(self, address: u64) -> Self {
         Self { place: address, summary: self.summary | IN_MEMORY }
     }

@@ -2,7 +2,7 @@
 
 use std::ops::{Range, RangeInclusive};
 
-use super::{CAPACITY, Extent, Height, NODE_SIZE, Node, PAGE_SIZE, Page, PageMut};
+use super::{CAPACITY, Extent, Height, NODE_SIZE, Node, PAGE_SIZE, Page, PageMut, Place};
 use crate::bytes::set;
 use crate::key::{Difference, Entry, Position, Side};
 
@@ -126,8 +126,17 @@ impl<'a> Page<'a> {
     }
 
     pub fn payload(self, index: usize) -> Payload<'a> {
-        Payload::parse(&self.0[self.payload_range(index)])
-            .expect("a verified leaf's payloads parse")
+        let payload = Payload::parse(&self.0[self.payload_range(index)]);
+        let Payload { key, value } = payload.expect("a verified leaf's payloads parse");
+        // As for a child: nothing in the file may pass for an address.
+        let confine = |field| match field {
+            Field::Extent(extent) if !self.as_child().in_memory() => Field::Extent(Extent {
+                place: Place::decode(extent.place.encode(), false),
+                ..extent
+            }),
+            other => other,
+        };
+        Payload { key: confine(key), value: confine(value) }
     }
 
     /// Entry `index`, unless part of it is in an extent.

@@ -12,7 +12,7 @@ pub use child::{Child, Generation, Height, PageNo, Place, TableId};
 pub use extent::Extent;
 pub use leaf::{Field, MAX_INLINE_KEY, MAX_PAYLOAD, Payload};
 pub use node::{NODE_SIZE, Node};
-pub use verify::{seal, verify, verify_as};
+pub use verify::{seal, verify, verify_as, verify_checksum};
 
 use crate::bytes::{set, u32_at, u64_at};
 

@@ -22,14 +22,17 @@ pub fn seal(bytes: &mut PageBuf, at: PageNo, generation: Generation, table: Tabl
     Page(bytes).as_child()
 }
 
+pub fn verify_checksum(page: Page<'_>) -> Result<(), &'static str> {
+    let is_right = crc_around(page.0, CHECKSUM_AT) == u32_at(page.0, CHECKSUM_AT);
+    if is_right { Ok(()) } else { Err("the page's checksum is wrong") }
+}
+
 /// Checks all that a page of a file with `end` pages can show on its own.
 ///
 /// Afterwards every walk ends at a node of the page, every payload parses, every child is lower
 /// than the page, and no link leads outside the file.
 pub fn verify(page: Page<'_>, end: PageNo) -> Result<(), &'static str> {
-    if crc_around(page.0, CHECKSUM_AT) != u32_at(page.0, CHECKSUM_AT) {
-        return Err("the page's checksum is wrong");
-    }
+    verify_checksum(page)?;
     let own = page.as_child();
     let kind = if own.is_leaf() { Kind::Leaf } else { Kind::Branch };
     if page.kind() != Some(kind) || !own.is_plausible(end) {
@@ -87,7 +90,7 @@ fn verify_branch(page: Page<'_>, end: PageNo) -> Result<(), &'static str> {
     let own = page.as_child();
     let (mut previous, mut count) = (PAGE_SIZE, 0);
     for index in 0..page.len() {
-        let (at, child) = (page.node(index).payload(), page.child_of(index));
+        let (at, child) = (page.node(index).payload(), page.stored_child_of(index));
         if at == previous && child.is_leaf() {
             continue;
         }

@@ -5,12 +5,14 @@ mod pages;
 mod runs;
 mod space;
 mod tuning;
+mod unused;
 mod versions;
 mod view;
 
 pub use runs::Runs;
 pub use space::Placement;
 pub use tuning::Tuning;
+pub use unused::{SeenBy, UNSEEN, Unused};
 pub use versions::{Hold, Usage};
 pub use view::View;
 
@@ -33,7 +35,7 @@ struct Estate {
 }
 
 /// The pages of one committed state. They stay as they are for as long as this lives.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Frozen {
     pub hold: Hold,
     pub usage: Usage,
@@ -46,6 +48,11 @@ impl Frozen {
     #[inline]
     pub fn view(&self) -> View<'_> {
         View::new(&self.map, self.readable)
+    }
+
+    /// The same pages, with no memory of which have been verified.
+    pub fn unverified(&self) -> Self {
+        Self { map: Arc::new(self.map.unverified()), ..self.clone() }
     }
 }
 
@@ -73,7 +80,7 @@ pub struct Pager {
 }
 
 impl Pager {
-    /// A pager over a checkpoint of `end` pages. It is ready once `adopt_free_space` and then
+    /// A pager over a checkpoint of `end` pages. It is ready once `adopt_unused` and then
     /// `commit` have been called.
     pub fn new(file: File, end: PageNo, durable: Generation, tuning: Tuning) -> Result<Self> {
         Ok(Self {
@@ -91,19 +98,6 @@ impl Pager {
             written: Vec::new(),
             estate: Arc::default(),
         })
-    }
-
-    /// Takes the checkpoint's free pages, and those that the file has beyond it up to `file_end`.
-    /// Readers of an earlier writer may be using any of them, so they wait until the hold is dropped.
-    pub fn adopt_free_space(&mut self, mut free: Runs, file_end: PageNo) -> Hold {
-        self.usage.pages -= free.iter().map(|run| u64::from(run.end.0 - run.start.0)).sum::<u64>();
-        free.insert(self.space.end..file_end);
-        self.space.end = file_end;
-        let hold = self.versions.push(self.durable, self.usage);
-        for run in free.iter() {
-            self.versions.defer(Generation::default(), Resource::Pages(run.start, run.end));
-        }
-        hold
     }
 
     pub fn generation(&self) -> Generation {
@@ -183,18 +177,6 @@ impl Pager {
 
     pub fn trim_memory(&mut self) {
         self.heap.trim();
-    }
-
-    /// The pages that the present state does not use, whether or not an older one does.
-    pub fn unused(&self) -> Runs {
-        let mut unused = self.space.free.clone();
-        unused.extend(self.versions.waiting_pages());
-        unused
-    }
-
-    /// The number of unused pages that older states still hold.
-    pub fn waiting(&self) -> u64 {
-        self.versions.waiting_pages().map(|run| u64::from(run.end.0 - run.start.0)).sum()
     }
 
     /// How many pages the present state has that are only in memory.

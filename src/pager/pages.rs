@@ -4,7 +4,7 @@
 use super::versions::Resource;
 use super::{Pager, Runs, View, release};
 use crate::error::Result;
-use crate::page::{self, Child, Extent, Generation, Kind, PAGE_SIZE, PageMut, PageNo, Place};
+use crate::page::{self, Child, Extent, Generation, Kind, PAGE_SIZE, Page, PageMut, PageNo, Place};
 use crate::trie::{Pages, PagesMut};
 
 impl Pager {
@@ -22,6 +22,21 @@ impl Pager {
         self.give_up(born, Resource::Pages(start, start.plus(pages)));
     }
 
+    /// The generation that made the page or extent at `at`, or an earlier one: taken to be ancient,
+    /// it only waits for the next checkpoint. Too late a one would free it while it is in use, so
+    /// no header is believed before `verify` has had its turn.
+    fn born(&self, at: PageNo, verify: impl FnOnce(View<'_>) -> Option<Generation>) -> Generation {
+        match self.written.iter().rev().find(|(_, pages)| pages.contains(at)) {
+            Some((generation, _)) => *generation,
+            None => verify(self.view()).unwrap_or_default().min(self.committed),
+        }
+    }
+
+    /// Whether a reader is older than the last checkpoint, and would pin whatever seems ancient.
+    fn has_old_reader(&self) -> bool {
+        self.versions.oldest() < Some(self.durable)
+    }
+
     fn note_written(&mut self, start: PageNo, pages: u32) {
         self.usage.pages += u64::from(pages);
         if self.written.last().is_none_or(|(generation, _)| *generation != self.generation) {
@@ -29,6 +44,13 @@ impl Pager {
         }
         if let Some((_, written)) = self.written.last_mut() {
             written.insert(start..start.plus(pages));
+        }
+    }
+
+    /// Gives up the manifest of the last checkpoint.
+    pub fn retire_manifest(&mut self, manifest: Extent) {
+        if let Some(page) = manifest.place.page() {
+            self.give_up_pages(self.durable, page, manifest.pages());
         }
     }
 
@@ -56,7 +78,7 @@ impl Pager {
     #[inline(never)]
     fn copy(&mut self, child: Child) -> Result<u64> {
         // SAFETY: the original is not given up, nor the map replaced, until it has been copied.
-        let original = unsafe { self.view().unbound() }.page(child)?;
+        let original = unsafe { self.view().unbound() }.page_to_copy(child)?;
         let address = self.new_frame()?;
         // SAFETY: the frame was free, so nothing links to it.
         let mut copy = unsafe { self.heap.frame_mut(address) };
@@ -104,24 +126,20 @@ impl PagesMut for Pager {
     }
 
     fn retire(&mut self, child: Child) {
-        let born = self.view().generation_at(child.place());
+        let generation = |view: View<'_>| view.page(child).ok().map(Page::generation);
         match child.place() {
-            Place::File { page, .. } => self.give_up_pages(born, page, 1),
+            Place::File { page, .. } => self.give_up_pages(self.born(page, generation), page, 1),
             Place::Memory { address } => {
                 self.usage.dirty -= PAGE_SIZE;
-                self.give_up(born, Resource::Frame(address));
+                self.give_up(generation(self.view()).unwrap_or_default(), Resource::Frame(address));
             }
         }
     }
 
     fn retire_unread(&mut self, child: Child) {
-        // Taken to be ancient, the page waits for the next checkpoint, as most would anyway. Only
-        // a reader older than the last checkpoint makes its real age worth fetching.
-        match child.place().page() {
-            Some(page) if self.versions.oldest() >= Some(self.durable) => {
-                self.give_up_pages(Generation::default(), page, 1);
-            }
-            _ => self.retire(child),
+        match child.place().page().filter(|_| !self.has_old_reader()) {
+            Some(page) => self.give_up_pages(self.born(page, |_| None), page, 1),
+            None => self.retire(child),
         }
     }
 
@@ -140,7 +158,13 @@ impl PagesMut for Pager {
     fn retire_extent(&mut self, extent: Extent) {
         match extent.place {
             Place::File { page, .. } => {
-                self.give_up_pages(self.view().generation_at(extent.place), page, extent.pages());
+                let born = self.born(page, |view| {
+                    if self.has_old_reader() {
+                        view.extent(extent).ok()?;
+                    }
+                    view.known_generation(extent.place)
+                });
+                self.give_up_pages(born, page, extent.pages());
             }
             Place::Memory { address } => {
                 self.usage.dirty -= extent.len as usize;
@@ -152,7 +176,7 @@ impl PagesMut for Pager {
     fn write_out(&mut self, child: Child) -> Result<Child> {
         let Some(at) = self.space.reallocate(1, child.place().page())? else { return Ok(child) };
         self.note_written(at, 1);
-        let mut bytes = *self.view().page(child)?.0;
+        let mut bytes = *self.view().page_to_copy(child)?.0;
         let written = page::seal(&mut bytes, at, self.generation, self.table);
         self.space.stage(at, [&bytes, &[]])?;
         self.retire(child);
@@ -170,7 +194,7 @@ impl PagesMut for Pager {
         self.note_written(at, extent.pages());
         // SAFETY: the extent is not given up until it has been copied, and a map that the copy
         // outgrows is kept until the transaction ends.
-        let content = unsafe { self.view().unbound() }.extent(extent)?;
+        let content = unsafe { self.view().unbound() }.verify_extent(extent, Kind::Extent)?;
         let written = self.stage_extent(at, content, Kind::Extent)?;
         self.retire_extent(extent);
         Ok(written)

@@ -44,8 +44,15 @@ impl Runs {
         self.last_up_to(page).is_some_and(|run| run.contains(&page))
     }
 
+    pub fn overlaps(&self, run: &Range<PageNo>) -> bool {
+        self.by_start.range(..run.end).next_back().is_some_and(|(_, end)| *end > run.start)
+    }
+
     /// Adds pages, which may be in the set already.
     pub fn insert(&mut self, mut run: Range<PageNo>) {
+        if run.is_empty() {
+            return;
+        }
         while let Some(touching) = self.last_up_to(run.end).filter(|other| other.end >= run.start) {
             self.unlink(&touching);
             run = run.start.min(touching.start)..run.end.max(touching.end);

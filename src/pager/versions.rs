@@ -123,11 +123,14 @@ impl Versions {
         version.usage
     }
 
-    /// The pages of the file that only older versions can reach.
-    pub fn waiting_pages(&self) -> impl Iterator<Item = Range<PageNo>> + '_ {
-        self.0.iter().flat_map(|version| &version.garbage).filter_map(|garbage| match garbage.1 {
-            Resource::Pages(start, end) => Some(start..end),
-            _ => None,
+    /// The pages of the file that only older versions can reach, each after the generation that
+    /// made it and the last that can see it.
+    pub fn waiting_pages(&self) -> impl Iterator<Item = (Generation, Generation, Range<PageNo>)> {
+        self.0.iter().flat_map(|version| {
+            version.garbage.iter().filter_map(|(born, resource)| match *resource {
+                Resource::Pages(start, end) => Some((*born, version.generation, start..end)),
+                _ => None,
+            })
         })
     }
 }

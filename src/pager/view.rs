@@ -3,7 +3,7 @@
 //! Every slice made here rests on one rule, which [`Versions`](super::versions::Versions) keeps:
 //! a page or extent is not changed, freed or reused while a state that can reach it is alive, and
 //! a view is only ever given links that its own state reaches. Links that are read from the file
-//! never name memory, because verification refuses those.
+//! never name memory: `page` does not let them, even if the disk changes a verified page.
 #![allow(unsafe_code)]
 
 use std::ptr::with_exposed_provenance;
@@ -32,14 +32,22 @@ pub struct Mapping {
 
 impl Mapping {
     pub fn new(file: &File, pages: PageNo, older: Option<&Self>) -> Result<Self> {
-        let raw = file.map(pages.offset())?;
+        let map = Self::of(file.map(pages.offset())?);
+        for (new, old) in map.verified.iter().zip(older.into_iter().flat_map(|map| &map.verified)) {
+            new.store(old.load(Relaxed), Relaxed);
+        }
+        Ok(map)
+    }
+
+    fn of(raw: Arc<MmapRaw>) -> Self {
         // SAFETY: zero is a valid `AtomicU64`. Memory that starts as zeros costs nothing until used.
         let verified: Box<[AtomicU64]> =
             unsafe { Box::new_zeroed_slice(raw.len().div_ceil(64 * PAGE_SIZE)).assume_init() };
-        for (new, old) in verified.iter().zip(older.into_iter().flat_map(|map| &map.verified)) {
-            new.store(old.load(Relaxed), Relaxed);
-        }
-        Ok(Self { address: raw.as_ptr().expose_provenance(), raw, verified })
+        Self { address: raw.as_ptr().expose_provenance(), raw, verified }
+    }
+
+    pub fn unverified(&self) -> Self {
+        Self::of(self.raw.clone())
     }
 
     pub fn covers(&self, end: PageNo) -> bool {
@@ -151,11 +159,11 @@ impl<'a> View<'a> {
         Ok(&stored[HEADER_SIZE..])
     }
 
-    /// The generation of what a link in the file leads to, without verifying it all. If the header
-    /// is not the right one, the answer is the oldest generation, which frees nothing too early.
-    pub fn generation_at(self, place: Place) -> Generation {
-        let page = self.raw_page(place).filter(|page| page.is_at(place));
-        page.map_or(Generation::default(), Page::generation)
+    /// The generation of a page or extent, if it is in memory or has been verified.
+    pub fn known_generation(self, place: Place) -> Option<Generation> {
+        let page = self.raw_page(place)?;
+        let is_known = place.page().is_none_or(|at| self.map.is_verified(at) && page.is_at(place));
+        is_known.then(|| page.generation())
     }
 }
 

@@ -25,7 +25,7 @@ pub fn replay(
     let Some(LogEnd { salt, mut offset, sequence: mut last }) = start.or(guess) else {
         return Ok(());
     };
-    let (len, mut reader) = (log.len()?, LogReader::new(log, salt));
+    let (len, mut reader) = (log.len()?, LogReader::by_blocks(log, salt));
     // Whether something that looks like a commit has been passed over since the last one applied.
     let mut has_skipped = false;
     while offset.0 < len {

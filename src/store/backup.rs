@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::{Options, Store};
 use crate::disk::{Directory, SyncPoint, failed};
@@ -39,7 +40,9 @@ impl Store {
     /// The copy gets its name only when it is complete and survives a power cut. A process that is
     /// killed earlier leaves a directory named `patkv-partial-…` beside it, which can be removed.
     pub fn backup(&self, destination: impl AsRef<Path>) -> Result<()> {
-        let snapshot = self.snapshot()?;
+        // The copy gets new checksums, so what was verified long ago is verified again.
+        let mut snapshot = self.snapshot()?;
+        snapshot.state = Arc::new(snapshot.state.unverified());
         // Sorted entries gain nothing from waiting in memory.
         let options = Options::new().memory_budget(self.0.tuning.memory_budget.min(16 << 20));
         build_store(destination.as_ref(), &options, |copy| {

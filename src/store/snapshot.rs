@@ -10,7 +10,8 @@ use crate::error::Result;
 use crate::key::TableKind;
 
 /// The whole store as it was after one commit. It never changes, may outlive its [`Store`], and
-/// keeps only the pages that it can see from being reused.
+/// keeps only the pages that it can see from being reused. One from a writable handle that has
+/// been closed keeps later writers from reusing any page that was free when they started.
 ///
 /// [`Store`]: crate::Store
 #[derive(Clone)]

@@ -175,7 +175,7 @@ impl<P: PagesMut> Editor<P> {
     pub(super) fn read_run(&self, links: &[Branching]) -> Result<Run> {
         let mut run = Run::default();
         for shared in links::by_child(links) {
-            run.push_leaf(shared[0].position, self.pages.view().page(shared[0].child)?);
+            run.push_leaf(shared[0].position, self.pages.view().page_to_copy(shared[0].child)?);
         }
         Ok(run)
     }

@@ -24,7 +24,7 @@ pub use sweep::Task;
 pub use walk::{Visit, walk_pages};
 
 use crate::error::Result;
-use crate::page::{Child, Extent, Page, PageMut};
+use crate::page::{Child, Extent, Page, PageMut, verify_checksum};
 
 /// The link to a trie's top page, unless the trie is empty.
 pub type Root = Option<Child>;
@@ -32,6 +32,16 @@ pub type Root = Option<Child>;
 /// Where a trie's pages are read from. What comes back is verified.
 pub trait Pages<'a>: Copy {
     fn page(self, child: Child) -> Result<Page<'a>>;
+
+    /// A page whose content is about to go under a new checksum. Its own is tested once more,
+    /// as the kernel may have fetched it again, from a failing disk, since it was verified.
+    fn page_to_copy(self, child: Child) -> Result<Page<'a>> {
+        let page = self.page(child)?;
+        if !child.in_memory() {
+            verify_checksum(page).map_err(|problem| child.place().damaged(problem))?;
+        }
+        Ok(page)
+    }
 
     fn extent(self, extent: Extent) -> Result<&'a [u8]>;
 

@@ -45,7 +45,7 @@ impl<P: PagesMut> Editor<P> {
 
     /// Takes a branch apart and gives it up.
     pub(super) fn open_branch(&mut self, branch: Child) -> Result<Links> {
-        let links = self.pages.view().page(branch)?.branchings().collect();
+        let links = self.pages.view().page_to_copy(branch)?.branchings().collect();
         self.pages.retire(branch);
         Ok(links)
     }

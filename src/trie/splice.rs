@@ -55,9 +55,9 @@ impl<P: PagesMut> Editor<P> {
         let mut stack = vec![root];
         while let Some(child) = stack.pop() {
             if !child.is_leaf() {
-                stack.extend(self.pages.view().page(child)?.children().rev());
+                stack.extend(self.pages.view().page_to_copy(child)?.children().rev());
             } else if child.may_have_extents() {
-                let extents: Vec<_> = self.pages.view().page(child)?.extents().collect();
+                let extents: Vec<_> = self.pages.view().page_to_copy(child)?.extents().collect();
                 extents.into_iter().for_each(|extent| self.pages.retire_extent(extent));
             }
             self.pages.retire_unread(child);

@@ -139,7 +139,7 @@ impl<P: PagesMut> Editor<P> {
     fn repack(&mut self, branch: Child, task: &Task) -> Result<Option<Links>> {
         let fill = if *task == Task::Repack { Fill::Full } else { Fill::Roomy };
         let is_loose = |child: Child| child.is_leaf() && (child.in_memory() || fill == Fill::Full);
-        let mut links: Links = self.pages.view().page(branch)?.branchings().collect();
+        let mut links: Links = self.pages.view().page_to_copy(branch)?.branchings().collect();
         let (mut end, mut changed) = (links.len(), false);
         while end > 0 {
             let loose = links[..end].iter().rev().take_while(|link| is_loose(link.child)).count();

@@ -8,8 +8,6 @@ use crate::page::{Child, Page};
 #[derive(Clone, Debug)]
 pub struct Visit {
     pub child: Child,
-    /// The branch that links here.
-    pub parent: Option<Child>,
     /// The number of pages above.
     pub depth: usize,
     /// The rank of the first entry below.
@@ -29,7 +27,6 @@ pub fn walk_pages<'a, E>(
 ) -> Result<(), E> {
     let top = root.map(|child| Visit {
         child,
-        parent: None,
         depth: 0,
         rank: 0,
         before: None,
@@ -46,7 +43,6 @@ pub fn walk_pages<'a, E>(
             rank -= page.child(slot).count();
             stack.push(Visit {
                 child: page.child(slot),
-                parent: Some(at.child),
                 depth: at.depth + 1,
                 rank,
                 before: page.boundary(start).or(at.before),

@@ -41,7 +41,7 @@ pub enum Op<'a> {
 }
 
 impl<'a> Op<'a> {
-    /// The size of the key and value, for the one change that can be larger than a record.
+    /// The size of the key and value, if this is a put.
     #[inline(always)]
     pub fn entry_bytes(&self) -> usize {
         if let Self::Put { key, value } = self { key.len() + value.len() } else { 0 }

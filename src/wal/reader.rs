@@ -8,7 +8,10 @@ use crate::bytes::set;
 use crate::disk::File;
 use crate::error::{Error, Result};
 
-const FIRST_READ: usize = 512;
+const BLOCK: usize = 4096;
+/// Far enough to see past one lost block.
+const NEAR_TAIL: u64 = 2 * BLOCK as u64;
+const FIRST_READ: usize = 3 * BLOCK;
 const LARGEST_READ: usize = 256 << 10;
 
 /// What is at one place in the log.
@@ -55,11 +58,16 @@ impl LogReader {
         Self { file, salt, buffer: Vec::new(), start: 0, read_size: FIRST_READ }
     }
 
+    /// A reader for a failing disk: it never reads ahead into a block that may be unreadable.
+    pub fn by_blocks(file: File, salt: Salt) -> Self {
+        Self { read_size: 0, ..Self::new(file, salt) }
+    }
+
     /// The bytes from `offset` on: at least `len` of them, unless the file ends first.
     fn bytes(&mut self, offset: LogOffset, len: usize) -> Result<&[u8]> {
         if offset.0 < self.start || offset.0 + len as u64 > self.start + self.buffer.len() as u64 {
             self.buffer.clear();
-            self.buffer.resize(len.max(self.read_size), 0);
+            self.buffer.resize(len.max(self.read_size).max(BLOCK - offset.0 as usize % BLOCK), 0);
             let read = self.file.read_at(&mut self.buffer, offset.0);
             self.buffer.truncate(*read.as_ref().unwrap_or(&0));
             (self.start, self.read_size) = (offset.0, LARGEST_READ.min(4 * self.read_size));
@@ -86,20 +94,28 @@ impl LogReader {
     }
 
     /// The next place from `offset` on where a record of this log may start.
-    pub fn search(&mut self, mut offset: LogOffset) -> Result<Option<LogOffset>> {
+    pub fn search(&mut self, offset: LogOffset) -> Result<Option<LogOffset>> {
+        self.search_before(offset, LogOffset(u64::MAX))
+    }
+
+    fn search_before(
+        &mut self,
+        mut offset: LogOffset,
+        limit: LogOffset,
+    ) -> Result<Option<LogOffset>> {
         let salt = self.salt.0.to_le_bytes();
         loop {
             let words = self.bytes(offset, ALIGNMENT)?.as_chunks::<ALIGNMENT>().0;
             let found = words.iter().position(|word| *word == salt);
             offset.0 += (found.unwrap_or(words.len()) * ALIGNMENT) as u64;
-            if found.is_some() || words.is_empty() {
+            if found.is_some() || words.is_empty() || offset >= limit {
                 return Ok(found.map(|_| offset));
             }
         }
     }
 
-    /// Reads the commits after `from`. Beside a live writer, which has been through the tail
-    /// itself, `whole_tail` can be off: the tail is then read only if it starts like a record.
+    /// Reads the commits after `from`. Without `whole_tail`, what follows them is read only for a
+    /// few blocks, unless it starts like a record.
     pub fn scan(mut self, from: LogEnd, whole_tail: bool) -> Result<Scan> {
         let mut scan = Scan::empty(from);
         let mut proven_synced = None;
@@ -130,14 +146,13 @@ impl LogReader {
                 return Err(Error::in_log(offset.0, problem));
             }
             let started = self.starts_like_a_record(stopper, scan.end)?;
-            if !started && !whole_tail {
-                return Ok(scan);
-            }
-            let (reach, was_synced) = self.survey_tail(scan.end)?;
+            let limit = if started || whole_tail { u64::MAX } else { offset.0 + NEAR_TAIL };
+            let (reach, was_synced) = self.survey_tail(scan.end, LogOffset(limit))?;
             if !was_synced {
                 let own = started.then(|| stopper.end().0.min(offset.0 + MAX_BODY as u64));
-                let len = self.file.len()?;
-                scan.dropped = reach.max(own).map(|end| end.min(len).saturating_sub(offset.0));
+                if let Some(end) = reach.max(own) {
+                    scan.dropped = Some(end.min(self.file.len()?).saturating_sub(offset.0));
+                }
                 return Ok(scan);
             }
             // A live writer may have finished the record since we read it, so read it once more.
@@ -155,9 +170,9 @@ impl LogReader {
     }
 
     /// How far later records reach, and whether one says that the commit after `end` was synced.
-    fn survey_tail(&mut self, end: LogEnd) -> Result<(Option<u64>, bool)> {
+    fn survey_tail(&mut self, end: LogEnd, limit: LogOffset) -> Result<(Option<u64>, bool)> {
         let (mut reach, mut next) = (None, LogOffset(end.offset.0 + ALIGNMENT as u64));
-        while let Some(offset) = self.search(next)? {
+        while let Some(offset) = self.search_before(next, limit)? {
             next = match self.probe(offset)? {
                 Probe::Valid(record, _) if record.synced > end.sequence => {
                     return Ok((reach, true));

@@ -278,12 +278,20 @@ fn load(data: &[u8], superblock: &[u8]) -> Result<Contents> {
         store.levels = store.levels.max(height(root) + usize::from(!zeros(root)));
         store.tables.insert(name, Table { kind, entries: entries.into_iter().collect() });
     }
-    let mut before = 0;
-    for _ in 0..manifest.int(4)? {
-        let (start, end) = (manifest.int(4)?, manifest.int(4)?);
-        ensure!(before <= start, "free runs out of order");
-        pages.claim(start, end)?;
-        before = end;
+    // The free runs, then each group of runs that earlier checkpoints can see.
+    let (mut lists, mut is_first) = (1, true);
+    while lists > 0 {
+        let mut before = 0;
+        for _ in 0..manifest.int(4)? {
+            let (start, end) = (manifest.int(4)?, manifest.int(4)?);
+            ensure!(before < start && start < end, "unused runs out of order");
+            pages.claim(start, end)?;
+            before = end;
+        }
+        lists = if std::mem::take(&mut is_first) { manifest.int(4)? } else { lists - 1 };
+        if lists > 0 {
+            ensure!(manifest.int(8)? <= manifest.int(8)?, "generations out of order");
+        }
     }
     ensure!(zeros(manifest.0), "the manifest's padding");
     ensure!(!pages.claimed.contains(&false), "a page is not accounted for");

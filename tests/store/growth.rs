@@ -149,3 +149,22 @@ fn pages_past_4_gib_work() -> Result<()> {
     assert!(store.stats()?.file_bytes < 1 << 20 && checked(&store) == expected);
     Ok(())
 }
+
+#[test]
+fn readers_that_outlast_hundreds_of_writers_pin_only_their_own_pages() -> Result<()> {
+    let (_directory, path) = place();
+    let entries = random_entries(10, 2000);
+    edit(&Store::open(&path)?, |table| table.extend(entries.clone()));
+    let (reader, mut held) = (read_only(&path), Vec::new());
+    let one_copy = reader.stats()?.file_bytes;
+    for round in 0..600 {
+        if round % 200 == 0 {
+            let snapshot = reader.snapshot()?;
+            held.push((contents(&snapshot), snapshot));
+        }
+        Store::open(&path)?.put(&entries[round].0, round.to_string())?;
+    }
+    assert!(reader.stats()?.file_bytes < 5 * one_copy);
+    assert!(held.iter().all(|(then, snapshot)| contents(snapshot) == *then));
+    reader.check().map(drop)
+}

@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod decay;
 mod growth;
 mod keys;
 mod opening;

@@ -2,11 +2,13 @@
 
 use std::panic::catch_unwind;
 
-use super::{for_seeds, is_replay, number_from};
+use super::{disk_of, for_seeds, is_replay, number_from};
 use crate::disk::SyncPoint;
 use crate::harness::Dice;
 use crate::harness::crash::{Plan, run};
 use crate::harness::disk::Faults;
+use crate::harness::medium::Medium;
+use crate::harness::mutate::options;
 
 fn survive(first_seed: u64, crashes: u64, plan: &Plan) {
     let mut passed = 0;
@@ -89,4 +91,22 @@ omissions! {
     the_sync_of_a_checkpoints_pages_is_missed: CheckpointPages,
     the_sync_of_the_superblock_is_missed: Superblock,
     the_sync_of_the_logs_header_is_missed: LogHeader,
+}
+
+#[test]
+fn commits_that_share_a_sync_each_survive_a_power_cut() {
+    let disk = disk_of(Medium::default());
+    let store = disk.store(&options()).unwrap();
+    disk.machine().is_shared = true;
+    let write = |writer: u8| {
+        let mut dice = Dice::seeded(writer.into());
+        for round in 0..150 {
+            store.put([writer], [round; 600]).unwrap();
+            let mut medium = disk.machine().medium.clone();
+            medium.cut_power(&mut dice);
+            let recovered = disk_of(medium).store(&options().read_only(true)).unwrap();
+            assert_eq!(recovered.get([writer]).unwrap(), Some(vec![round; 600]));
+        }
+    };
+    std::thread::scope(|scope| (0..6).for_each(|writer| drop(scope.spawn(move || write(writer)))));
 }

@@ -7,6 +7,7 @@ use crate::harness::medium::Medium;
 use crate::harness::model::{Model, contents};
 use crate::harness::mutate::{exercise, options, reseal};
 use crate::page::{Child, HEADER_SIZE, PAGE_SIZE, PageNo};
+use crate::pager::Runs;
 use crate::trie::Pages;
 use crate::trie::walk_pages;
 use crate::{Damage, Error, Result};
@@ -197,9 +198,14 @@ fn check_finds_a_wrong_free_list_or_catalogue() {
     let data = sample.medium.file("data").clone();
     let start = PageNo(u32::from_le_bytes(array(&data, 80))).offset() as usize + HEADER_SIZE;
     let manifest = Manifest::decode(&data[start..], PageNo(u32::MAX)).unwrap();
-    let runs = start + Manifest::encode_tables(&manifest.catalog, manifest.log).len() + 4;
-    let first = manifest.free.iter().find(|run| run.end.0 - run.start.0 > 1).unwrap();
-    let at = runs + 8 * manifest.free.iter().position(|run| run == first).unwrap();
+    let first = manifest
+        .unused
+        .values()
+        .flat_map(Runs::iter)
+        .find(|run| run.end.0 - run.start.0 > 1 && !manifest.free.contains(run.end))
+        .unwrap();
+    let listed = [first.start.0, first.end.0].map(u32::to_le_bytes).concat();
+    let at = start + data[start..].windows(8).position(|bytes| bytes == listed).unwrap();
 
     let problems = forge(|data, _| set(data, at, &first.start.plus(1).0.to_le_bytes()));
     assert_names(&problems, first.start.offset() as usize, "neither in use nor free");
