@@ -8,10 +8,12 @@ use clap::{Parser, ValueEnum};
 
 use crate::data::{Set, SetName};
 use crate::stores::Kind;
+use crate::suites::Job;
 use crate::work::{Suite, Work};
 
 /// Measures patkv beside LMDB, redb and fjall. Tables go to stdout as Markdown, progress to stderr.
 #[derive(Parser)]
+#[command(disable_help_subcommand = true)]
 pub struct Args {
     /// The suites to run [default: those of --works, or else main]
     #[arg(long, value_delimiter = ',')]
@@ -64,6 +66,10 @@ pub struct Args {
     /// Fail unless patkv's warm point reads beat LMDB's on every chosen set
     #[arg(long)]
     pub require_faster_reads: bool,
+
+    /// What to do if this is a child process.
+    #[command(subcommand)]
+    pub job: Option<Job>,
 }
 
 fn at_least_one() -> RangedU64ValueParser<usize> {

@@ -9,6 +9,8 @@
 //! if their answers differ. Building with `--no-default-features` leaves out redb and fjall.
 
 mod args;
+mod cgroup;
+mod child;
 mod data;
 mod measure;
 mod report;
@@ -17,14 +19,24 @@ mod stores;
 mod suites;
 mod work;
 
+use std::process::ExitCode;
+
 use anyhow::Result;
 use clap::Parser;
 
 use args::Args;
 
-fn main() -> Result<()> {
-    let args = Args::parse();
+fn main() -> ExitCode {
+    let Err(error) = run(&Args::parse()) else { return ExitCode::SUCCESS };
+    eprintln!("error: {error:#}");
+    ExitCode::FAILURE
+}
+
+fn run(args: &Args) -> Result<()> {
+    if let Some(job) = &args.job {
+        return job.run();
+    }
     args.validate()?;
-    report::machine::print(&args);
-    suites::run(&args)
+    report::machine::print(args);
+    suites::run(args)
 }

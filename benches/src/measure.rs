@@ -1,6 +1,7 @@
 //! Timing, taking turns, and reducing samples to medians and percentiles.
 
 use std::collections::BTreeMap;
+use std::thread::ScopedJoinHandle;
 use std::time::Instant;
 
 use anyhow::Result;
@@ -15,6 +16,16 @@ pub fn timed<T>(work: impl FnOnce() -> Result<T>) -> Result<(f64, T)> {
 /// The items, starting one further on in each turn, so that none always runs first.
 pub fn rotated<T>(items: &[T], turn: usize) -> impl Iterator<Item = &T> {
     items.iter().cycle().skip(turn % items.len().max(1)).take(items.len())
+}
+
+/// One figure divided by another, if both were measured.
+pub fn quotient(dividend: Option<f64>, divisor: Option<f64>) -> Option<f64> {
+    Some(dividend? / divisor?)
+}
+
+/// The thread's result. If it panicked, so does this one.
+pub fn join<T>(thread: ScopedJoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 /// Samples, collected under a key for each figure.
@@ -32,14 +43,16 @@ impl<K: Ord> Samples<K> {
         self.0.entry(key).or_default().push(sample);
     }
 
+    /// Adds a sample if there is one.
+    pub fn extend(&mut self, key: K, sample: Option<f64>) {
+        if let Some(sample) = sample {
+            self.add(key, sample);
+        }
+    }
+
     /// The number of samples.
     pub fn count(&self, key: K) -> usize {
         self.0.get(&key).map_or(0, Vec::len)
-    }
-
-    /// The mean, unless there is no sample.
-    pub fn mean(&self, key: K) -> Option<f64> {
-        self.0.get(&key).map(|samples| samples.iter().sum::<f64>() / samples.len() as f64)
     }
 
     /// The median, unless there is no sample.
@@ -58,7 +71,7 @@ impl<K: Ord> Samples<K> {
 
     /// One median divided by another.
     pub fn ratio(&self, dividend: K, divisor: K) -> Option<f64> {
-        Some(self.median(dividend)? / self.median(divisor)?)
+        quotient(self.median(dividend), self.median(divisor))
     }
 }
 

@@ -1,5 +1,7 @@
 //! The suites, and the works that each is made of.
 
+use std::fmt;
+
 use clap::ValueEnum;
 
 /// A group of works.
@@ -19,7 +21,7 @@ pub enum Suite {
     Cold,
 }
 
-/// One thing to measure.
+/// One thing to measure. The works of a suite are declared together.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub enum Work {
     /// main: warm point reads from one snapshot
@@ -82,6 +84,12 @@ pub enum Work {
     ColdRead,
     /// cold: a scan
     ColdScan,
+}
+
+impl fmt::Display for Work {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&crate::args::name_of(self))
+    }
 }
 
 impl Work {

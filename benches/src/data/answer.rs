@@ -61,9 +61,10 @@ impl Answer {
         answer
     }
 
-    /// The answer of a work that returns only a number.
-    pub fn of_count(count: u64) -> Self {
-        Self { count, digest: 0 }
+    /// Fails unless this answer, which `who` gave, is the expected one.
+    pub fn must_be(self, expected: Self, who: impl Display) -> Result<()> {
+        ensure!(self == expected, "answers differ: {who} gave {self:?} in place of {expected:?}");
+        Ok(())
     }
 }
 

@@ -111,9 +111,9 @@ impl Entries {
         self.keys.iter().chunks(size).zip(values).map(|(keys, values)| keys.zip(values))
     }
 
-    /// A copy in key order.
-    pub fn sorted(&self) -> Self {
-        self.by_key().into_iter().collect()
+    /// The first `count` entries.
+    pub fn first(&self, count: usize) -> Pairs<'_> {
+        self.keys.iter().slice(0..count).zip(self.values.iter())
     }
 
     /// References to the entries, in key order.

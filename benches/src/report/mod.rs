@@ -3,6 +3,8 @@
 pub mod chart;
 pub mod machine;
 
+use crate::measure::quotient;
+
 /// A Markdown table whose first column is text and whose others are figures.
 pub struct Table(Vec<Vec<String>>);
 
@@ -35,6 +37,11 @@ impl Table {
             }
         }
     }
+}
+
+/// Prints, in place of a table, why it was not measured.
+pub fn skipped(heading: &str, reason: &str) {
+    println!("\n### {heading}\n\nSkipped: {reason}.");
 }
 
 /// What stands in place of a figure that was not measured.
@@ -71,6 +78,17 @@ pub fn rate(per_second: Option<f64>) -> String {
 /// A ratio.
 pub fn ratio(ratio: Option<f64>) -> String {
     ratio.map_or(NONE.into(), number)
+}
+
+/// The cells for two times and the second over the first.
+pub fn growth(before: Option<f64>, after: Option<f64>) -> [String; 3] {
+    [time(before), time(after), ratio(quotient(after, before))]
+}
+
+/// As [`growth`], and a cell on whether it stays within `most`.
+pub fn judged_growth(before: Option<f64>, after: Option<f64>, most: Option<f64>) -> Vec<String> {
+    let judge = |most| Target::AtMost(most).judge(quotient(after, before));
+    growth(before, after).into_iter().chain([most.map_or(NONE.into(), judge)]).collect()
 }
 
 /// What a ratio is meant to be.

@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 
-use crate::args::{Args, name_of};
+use crate::args::Args;
 use crate::data::{Answer, Entries, Referee, Rows, Set};
 use crate::measure::{Samples, rotated, timed};
 use crate::scratch::Scratch;
@@ -84,7 +84,7 @@ impl Run<'_> {
 
     fn announce(&self, work: Work) {
         let (set, round, rounds) = (self.set, self.round + 1, self.args.rounds);
-        eprintln!("{} ({} keys), round {round}/{rounds}: {}", set.name, set.len(), name_of(&work));
+        eprintln!("{} ({} keys), round {round}/{rounds}: {work}", set.name, set.len());
     }
 
     /// Times a write of `keys` keys together with the work that the store puts off.
@@ -172,7 +172,7 @@ impl Run<'_> {
     /// Takes one sample of a read work from each store. Every turn of every work has keys of its
     /// own, so that none finds its pages in the processor's cache.
     fn read(&mut self, work: Work, stores: &[Open], turn: usize) -> Result<()> {
-        let question = format!("{} on {}, turn {turn}", name_of(&work), self.set.name);
+        let question = format!("{work} on {}, turn {turn}", self.set.name);
         let seed = turn * 32 + work as usize;
         let count = match work {
             Work::Scan => self.set.len(),

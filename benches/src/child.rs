@@ -1,0 +1,63 @@
+//! Running a job in another process of this program, which answers with a line of numbers.
+
+use std::io::{BufRead, BufReader, Write};
+use std::path::Path;
+use std::process::{self, Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+
+/// A running job. Dropping it kills the process.
+pub struct Child {
+    job: &'static str,
+    process: process::Child,
+}
+
+impl Child {
+    /// Starts the [job](crate::suites::Job) of this name on the store in `directory`.
+    pub fn start(job: &'static str, directory: &Path, arguments: &[&str]) -> Result<Self> {
+        // Unlike the program's path, this still names the same program after a rebuild.
+        let mut command = Command::new("/proc/self/exe");
+        command.arg(job).arg(directory).args(arguments);
+        let process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn();
+        Ok(Self { job, process: process.with_context(|| format!("cannot start the {job} job"))? })
+    }
+
+    /// Gives the job the whole of its input.
+    pub fn send(&mut self, input: &[u8]) -> Result<()> {
+        Ok(self.process.stdin.take().context("the input was already sent")?.write_all(input)?)
+    }
+
+    /// Waits for the job's line.
+    pub fn read_numbers<const N: usize>(&mut self) -> Result<[u64; N]> {
+        let mut line = String::new();
+        let output = self.process.stdout.as_mut().context("the job has no output")?;
+        if BufReader::new(output).read_line(&mut line)? == 0 {
+            bail!("the {} job ended without an answer ({})", self.job, self.process.wait()?);
+        }
+        let numbers: Option<Vec<_>> = line.split_whitespace().map(|n| n.parse().ok()).collect();
+        let numbers = numbers.and_then(|numbers| numbers.try_into().ok());
+        numbers.with_context(|| format!("the {} job answered {line:?}", self.job))
+    }
+
+    /// Waits for the job's line, and then for its end.
+    pub fn finish<const N: usize>(mut self) -> Result<[u64; N]> {
+        let numbers = self.read_numbers()?;
+        let status = self.process.wait()?;
+        ensure!(status.success(), "the {} job failed ({status})", self.job);
+        Ok(numbers)
+    }
+
+    /// Ends the process with SIGKILL, and waits until it is gone.
+    pub fn kill(&mut self) -> Result<()> {
+        self.process.kill()?;
+        self.process.wait()?;
+        Ok(())
+    }
+}
+
+impl Drop for Child {
+    fn drop(&mut self) {
+        // Its store and its cgroup can be removed only once it is gone.
+        let _ = self.kill();
+    }
+}

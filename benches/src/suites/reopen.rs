@@ -1,0 +1,92 @@
+//! Opening a patkv store after its writer was killed, with the same log at two sizes of store.
+
+use std::io::Read;
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+
+use crate::args::Args;
+use crate::child::Child;
+use crate::data::{Answer, Entries, SetName};
+use crate::measure::{Samples, rotated, timed};
+use crate::report::{self, Table};
+use crate::scratch::Scratch;
+use crate::stores::{MEMORY, Patkv, Store};
+
+/// The commits in the log at scale 1, and the new keys in each.
+const COMMITS: usize = 2_000;
+const KEYS_A_COMMIT: usize = 10;
+
+const OPEN: &str = "Open";
+const OPEN_AND_COMMIT: &str = "Open and commit one key";
+
+/// The entries in the log. Their numbers are beyond those of any store.
+fn logged(commits: usize) -> Entries {
+    let first = usize::MAX / 2;
+    SetName::random_entries(first..first + commits * KEYS_A_COMMIT).collect()
+}
+
+/// Runs the work and prints its table.
+pub fn run(args: &Args) -> Result<()> {
+    let mut stores = Vec::new();
+    for fraction in [0.1, 1.0] {
+        let (set, scratch) = (args.set(SetName::Random, fraction)?, Scratch::new(args)?);
+        scratch.fill(&Patkv::open(scratch.path(), MEMORY, true)?, &set.entries)?;
+        stores.push((set.len(), scratch));
+    }
+    let commits = args.scaled(COMMITS).min(COMMITS);
+    let (entries, mut times, mut log_bytes) = (logged(commits), Samples::default(), 0);
+    for turn in 0..args.rounds * args.passes {
+        for (len, scratch) in rotated(&stores, turn) {
+            let mut child = Child::start("reopen", scratch.path(), &[&commits.to_string()])?;
+            [log_bytes] = child.read_numbers()?;
+            child.kill()?;
+
+            let (opening, store) = timed(|| Patkv::open(scratch.path(), MEMORY, true))?;
+            // Recovery leaves its checkpoint to the first transaction.
+            let (committing, ()) = timed(|| store.put(entries.first(1)))?;
+            times.add((OPEN, *len), opening);
+            times.add((OPEN_AND_COMMIT, *len), opening + committing);
+
+            let replayed = store.0.recovery().replayed_commits;
+            ensure!(replayed == commits as u64, "{replayed} of {commits} commits were replayed");
+            let found = store.get_each(entries.keys.iter())?;
+            found.must_be(Answer::of_values(entries.iter()), "the recovered store")?;
+            store.delete(entries.keys.iter())?;
+            scratch.settle(&store)?;
+        }
+    }
+    let lens = [stores[0].0, stores[1].0];
+    let [small, large] = lens.map(|len| format!("{len} keys"));
+    let mut table = Table::new(["Work", &small, &large, "Growth", "Target"]);
+    for (label, most) in [(OPEN, Some(1.5)), (OPEN_AND_COMMIT, None)] {
+        let [early, late] = lens.map(|len| times.median((label, len)));
+        table.row(label, report::judged_growth(early, late, most));
+    }
+    let note = format!(
+        "Random keys, with the files in the kernel's cache. The log has {commits} commits of \
+         {KEYS_A_COMMIT} new keys, {} in all.",
+        report::size(Some(log_bytes as f64))
+    );
+    table.print("Opening after a kill", &note);
+    Ok(())
+}
+
+/// Fills a store's log, prints its length, and waits to be killed.
+#[derive(clap::Args)]
+pub struct Job {
+    store: PathBuf,
+    commits: usize,
+}
+
+impl Job {
+    /// Does the job in this process.
+    pub fn run(&self) -> Result<()> {
+        let store = Patkv::open(&self.store, MEMORY, true)?;
+        store.put_in_batches(&logged(self.commits), KEYS_A_COMMIT)?;
+        println!("{}", store.0.stats()?.log_bytes);
+        // Should the parent die first, its end of the pipe closes and this returns.
+        std::io::stdin().read_to_end(&mut Vec::new())?;
+        Ok(())
+    }
+}

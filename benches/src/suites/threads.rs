@@ -1,0 +1,216 @@
+//! Several threads on one store: writers together, readers together, and one of each.
+
+use std::sync::Barrier;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Instant;
+
+use anyhow::Result;
+
+use super::Subject;
+use crate::args::Args;
+use crate::data::{Answer, Entries, Referee, Set};
+use crate::measure::{Samples, join, rotated, timed};
+use crate::report::{self, NONE, Table, Target};
+use crate::scratch::Scratch;
+use crate::stores::{Kind, Store};
+use crate::work::Work;
+
+/// The commits in one sample, however many threads share them, at scale 1.
+const COMMITS: usize = 4_000;
+/// The reads of each thread in one sample, at scale 1.
+const READS: usize = 300_000;
+/// The keys in each of the busy writer's commits, and those read from each snapshot beside it.
+const GROUP: usize = 100;
+
+/// Operations a second, by store and number of threads.
+type Rates = Samples<(Kind, usize)>;
+
+/// Runs the suite's chosen works and prints their tables.
+pub fn run(args: &Args, set: &Set) -> Result<()> {
+    let mut subjects = Vec::new();
+    for kind in args.stores() {
+        eprintln!("threads: loading {kind}");
+        let scratch = Scratch::new(args)?;
+        let store = kind.open(scratch.path())?;
+        scratch.fill(&*store, &set.entries)?;
+        subjects.push(Subject { kind, store, scratch });
+    }
+    let mut run = Run { args, set, subjects, referee: Referee::default() };
+    for work in [Work::Readers, Work::BesideWriter, Work::Writers] {
+        if args.runs(work) {
+            eprintln!("threads: {work}");
+            match work {
+                Work::Readers => run.readers()?,
+                Work::BesideWriter => run.beside_writer()?,
+                _ => run.writers()?,
+            }
+        }
+    }
+    run.subjects.iter().try_for_each(|subject| {
+        run.referee.check("a scan after the threads' commits", subject.kind, subject.store.scan()?)
+    })
+}
+
+/// Gives each share to a thread, and times them from the first one's start to the last one's end.
+fn together<T: Send>(
+    shares: &[Entries],
+    work: impl Fn(&Entries) -> Result<T> + Sync,
+) -> Result<(f64, Vec<T>)> {
+    let ready = Barrier::new(shares.len());
+    let one = |share| {
+        ready.wait();
+        let start = Instant::now();
+        work(share).map(|result| (start, Instant::now(), result))
+    };
+    let runs = thread::scope(|scope| {
+        let threads: Vec<_> = shares.iter().map(|share| scope.spawn(|| one(share))).collect();
+        threads.into_iter().map(join).collect::<Result<Vec<_>>>()
+    })?;
+    let span = runs.iter().map(|run| run.0).min().zip(runs.iter().map(|run| run.1).max());
+    let seconds = span.map_or(0.0, |(start, end)| (end - start).as_secs_f64());
+    Ok((seconds, runs.into_iter().map(|run| run.2).collect()))
+}
+
+struct Run<'a> {
+    args: &'a Args,
+    set: &'a Set,
+    subjects: Vec<Subject<dyn Store>>,
+    referee: Referee,
+}
+
+impl Run<'_> {
+    fn writers(&mut self) -> Result<()> {
+        let (commits, mut rates) = (self.args.scaled(COMMITS / 8) * 8, Rates::default());
+        let mut used = 0;
+        for round in 0..self.args.rounds {
+            for &threads in rotated(&[1, 8], round) {
+                let new = self.set.fresh(used..used + commits);
+                let shares: Vec<_> = new.chunks(commits / threads).map(Iterator::collect).collect();
+                used += commits;
+                for Subject { kind, store, scratch } in rotated(&self.subjects, round) {
+                    let (seconds, _) = together(&shares, |share| store.put_in_batches(share, 1))?;
+                    rates.add((*kind, threads), commits as f64 / seconds);
+                    scratch.settle(&**store)?;
+                }
+            }
+        }
+        let note = format!("{}. Each commit puts one new key.", self.set);
+        self.speed_up(&rates, 8, 2.0).print("Synced commits from several threads", &note);
+        Ok(())
+    }
+
+    fn readers(&mut self) -> Result<()> {
+        let (reads, mut rates) = (self.args.scaled(READS), Rates::default());
+        for turn in 0..self.args.rounds * self.args.passes {
+            for &threads in rotated(&[1, 2], turn) {
+                let seeds = (0..threads).map(|thread| turn * 4 + threads + thread);
+                let shares: Vec<_> = seeds.map(|seed| self.set.sample(reads, seed)).collect();
+                for Subject { kind, store, .. } in rotated(&self.subjects, turn) {
+                    let (seconds, answers) =
+                        together(&shares, |share| store.get_each(share.keys.iter()))?;
+                    for (share, answer) in shares.iter().zip(answers) {
+                        answer.must_be(Answer::of_values(share.iter()), kind)?;
+                    }
+                    rates.add((*kind, threads), (reads * threads) as f64 / seconds);
+                }
+            }
+        }
+        let note = format!("{}. Warm point reads; each thread has one snapshot.", self.set);
+        self.speed_up(&rates, 2, 1.8).print("Reads from several threads", &note);
+        Ok(())
+    }
+
+    fn speed_up(&self, rates: &Rates, threads: usize, least: f64) -> Table {
+        let many = format!("{threads} threads");
+        let mut table = Table::new(["Store", "1 thread", &many, "Speed-up", "Target"]);
+        for &Subject { kind, .. } in &self.subjects {
+            let gain = rates.ratio((kind, threads), (kind, 1));
+            let verdict = match kind {
+                Kind::Patkv => Target::AtLeast(least).judge(gain),
+                _ => NONE.into(),
+            };
+            let [one, many] =
+                [1, threads].map(|threads| report::rate(rates.median((kind, threads))));
+            table.row(kind, [one, many, report::ratio(gain), verdict]);
+        }
+        table
+    }
+
+    fn beside_writer(&mut self) -> Result<()> {
+        let (reads, mut rates) = (self.args.scaled(READS), Samples::default());
+        // The writer puts back stored entries, so the right answers do not depend on its progress.
+        let rewrites = self.set.sample(reads, usize::MAX);
+        for round in 0..self.args.rounds {
+            for &is_busy in rotated(&[false, true], round) {
+                let queries = self.set.sample(reads, round * 2 + usize::from(is_busy));
+                for Subject { kind, store, scratch } in rotated(&self.subjects, round) {
+                    let read = || timed(|| store.get_in_snapshots(queries.keys.iter(), GROUP));
+                    let (seconds, answer) = if is_busy {
+                        let (commit_rate, result) = while_writing(&**store, &rewrites, read)?;
+                        rates.add((*kind, "writer"), commit_rate);
+                        result
+                    } else {
+                        read()?
+                    };
+                    answer.must_be(Answer::of_values(queries.iter()), kind)?;
+                    let setting = if is_busy { "beside" } else { "alone" };
+                    rates.add((*kind, setting), reads as f64 / seconds);
+                    scratch.settle(&**store)?;
+                    store.scan()?;
+                }
+            }
+        }
+        let mut table = Table::new([
+            "Store",
+            "Reads alone",
+            "Reads beside",
+            "Writer's commits",
+            "Beside / alone",
+        ]);
+        for &Subject { kind, .. } in &self.subjects {
+            let cells =
+                ["alone", "beside", "writer"].map(|key| report::rate(rates.median((kind, key))));
+            let kept = report::ratio(rates.ratio((kind, "beside"), (kind, "alone")));
+            table.row(kind, cells.into_iter().chain([kept]));
+        }
+        let note = format!(
+            "{}. The reader takes a snapshot for every {GROUP} reads. The writer makes synced \
+             commits of {GROUP} keys without a pause.",
+            self.set
+        );
+        table.print("A reader beside a busy writer", &note);
+        Ok(())
+    }
+}
+
+/// Runs `read` while another thread commits, and gives that thread's commits a second.
+fn while_writing<T>(
+    store: &dyn Store,
+    entries: &Entries,
+    read: impl FnOnce() -> Result<T>,
+) -> Result<(f64, T)> {
+    let (ready, is_done) = (Barrier::new(2), AtomicBool::new(false));
+    let write = || {
+        let mut commits = 0_u32;
+        for batch in std::iter::repeat_with(|| entries.chunks(GROUP)).flatten() {
+            store.put(batch)?;
+            commits += 1;
+            if is_done.load(Ordering::Relaxed) {
+                break;
+            }
+        }
+        Ok(commits)
+    };
+    thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            ready.wait();
+            timed(write)
+        });
+        ready.wait();
+        let result = read();
+        is_done.store(true, Ordering::Relaxed);
+        let (seconds, commits) = join(writer)?;
+        Ok((f64::from(commits) / seconds, result?))
+    })
+}
