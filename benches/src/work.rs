@@ -48,9 +48,9 @@ pub enum Work {
     OneStep,
     /// main: the first point reads after opening
     FirstPass,
-    /// main: bulk loading from shuffled input
+    /// main: bulk loading a quarter of the set from shuffled input
     ExtendShuffled,
-    /// main: bulk loading from sorted input
+    /// main: bulk loading a quarter of the set from sorted input
     ExtendSorted,
     /// trie: counting a range of 100,000 keys
     CountRange,

@@ -54,7 +54,10 @@ pub fn holes(args: &Args) -> Result<()> {
         let bytes = [fresh.1.scratch.allocated()? as f64, holed.1.scratch.allocated()? as f64];
         let sizes = bytes.map(|bytes| report::size(Some(bytes)));
         let growth = report::number(bytes[1] / bytes[0]);
-        table.row(format!("{}, disk used before", fresh.1.kind), sizes.into_iter().chain([growth]));
+        table.row(
+            format!("{}, disk before, with any log", fresh.1.kind),
+            sizes.into_iter().chain([growth]),
+        );
     }
     let mut next = pages.len();
     for (size, len, commits) in VALUES {

@@ -27,8 +27,8 @@ pub fn title(work: Work) -> &'static str {
         Work::Miss => "Point read of an absent key",
         Work::OneStep => "One-step get, with snapshot",
         Work::FirstPass => "Point read, just after opening",
-        Work::ExtendShuffled => "`extend`, shuffled input",
-        Work::ExtendSorted => "`extend`, sorted input",
+        Work::ExtendShuffled => "`extend` a quarter, shuffled",
+        Work::ExtendSorted => "`extend` a quarter, sorted",
         _ => unreachable!("{work:?} is not in the main suite"),
     }
 }

@@ -15,7 +15,7 @@ use crate::work::Work;
 /// The operations in one sample, at scale 1.
 const READS: usize = 200_000;
 const OTHER_READS: usize = 100_000;
-const SEEKS: usize = 50_000;
+const SEEKS: usize = 30_000;
 const COMMITS: usize = 1_000;
 const BATCHES: usize = 50;
 const BATCH_KEYS: usize = 1_000;
@@ -57,8 +57,7 @@ struct Run<'a> {
 pub fn measure(args: &Args, set: &Set, works: &[Work], kinds: &[Kind]) -> Result<Figures> {
     let (referee, figures) = Default::default();
     let mut run = Run { args, set, works, kinds, round: 0, referee, figures };
-    let by_key = set.entries.by_key();
-    run.referee.expect(LOADED, Answer::of_entries(by_key.iter().copied()))?;
+    run.referee.expect(LOADED, Answer::of_entries(set.entries.by_key()))?;
     let mut loaded = Vec::new();
     for round in 0..args.rounds {
         run.round = round;
@@ -71,7 +70,7 @@ pub fn measure(args: &Args, set: &Set, works: &[Work], kinds: &[Kind]) -> Result
             run.read_and_change(&loaded)?;
         }
         for work in run.chosen(&EXTENDS) {
-            run.extend(work, &by_key)?;
+            run.extend(work)?;
         }
     }
     Ok(run.figures)
@@ -119,9 +118,13 @@ impl Run<'_> {
         Ok(loaded)
     }
 
-    fn extend(&mut self, work: Work, by_key: &[(&[u8], &[u8])]) -> Result<()> {
+    /// Bulk loads a quarter of the set. All of it would make the suite a third longer.
+    fn extend(&mut self, work: Work) -> Result<()> {
         self.announce(work);
-        let (is_sorted, mut pairs) = (work == Work::ExtendSorted, by_key.to_vec());
+        let mut pairs: Vec<_> = self.set.entries.first(self.set.len() / 4).collect();
+        pairs.sort_unstable();
+        let expected = Answer::of_entries(pairs.iter().copied());
+        let is_sorted = work == Work::ExtendSorted;
         if !is_sorted {
             fastrand::Rng::with_seed(2).shuffle(&mut pairs);
         }
@@ -130,7 +133,7 @@ impl Run<'_> {
             let files = Loaded { kind, scratch: Scratch::new(self.args)? };
             let open = files.open()?;
             self.time_write(work, &open, entries.len(), |store| store.extend(&entries, is_sorted))?;
-            self.referee.check(LOADED, format!("{kind}'s bulk load"), open.store.scan()?)?;
+            open.store.scan()?.must_be(expected, format!("{kind}'s bulk load"))?;
             open.store.close()?;
         }
         Ok(())
@@ -177,7 +180,7 @@ impl Run<'_> {
         let count = match work {
             Work::Scan => self.set.len(),
             Work::Seek => self.args.scaled(SEEKS),
-            Work::Read | Work::GetMany => self.args.scaled(READS),
+            Work::Read => self.args.scaled(READS),
             _ => self.args.scaled(OTHER_READS),
         };
         let keys = match work {
