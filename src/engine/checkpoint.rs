@@ -3,11 +3,10 @@
 //! There is no background thread. Pages go out in slices, each a transaction that changes no
 //! entry, and commits take turns with them. The last slice also writes the superblock.
 
-use super::writer::Duty;
+use super::writer::{Duty, Engine};
 use super::{Checkpoint, Manifest, Session, Writer, create, locks};
-use crate::disk::SyncPoint;
 use crate::error::{Error, Result};
-use crate::wal::{LogEnd, Sequence};
+use crate::wal::Sequence;
 
 /// How many of the least slices a caller who asked for a checkpoint writes in one turn.
 pub(super) const SLICES_A_TURN: usize = 16;
@@ -30,13 +29,17 @@ impl Writer {
     }
 }
 
+impl Engine {
+    fn adopt(&mut self, checkpoint: Checkpoint) {
+        (self.checkpoint, self.log.end) = (checkpoint, checkpoint.empty_log());
+        (self.duty, self.owns_salt) = (Duty::Install, true);
+    }
+}
+
 impl Session<'_> {
     /// Does what is due before a transaction, so that memory and the log stay within bounds.
     pub(super) fn keep_up(&mut self) -> Result<()> {
         self.finish_install()?;
-        if !self.engine.owns_salt {
-            self.engine.duty = Duty::Checkpoint;
-        }
         let (tuning, logged) = (self.writer.tuning, self.engine.log.end.len());
         let dirty = self.draft().pager().usage.dirty;
         let duty = self.engine.duty;
@@ -105,26 +108,32 @@ impl Session<'_> {
         let draft = self.draft();
         let pager = &mut draft.editor.pages;
         pager.retire_manifest(old.manifest);
-        let manifest =
-            Manifest::stage(&draft.catalog, LogEnd::empty(sequence, salt), &earlier, pager)?;
+        let manifest = Manifest::stage(&draft.catalog, sequence, &earlier, pager)?;
         pager.space.flush()?;
         let (generation, end) = (pager.generation(), pager.space.end);
         let new =
             Checkpoint { number: old.number + 1, generation, sequence, end, salt, manifest, ..old };
-        // A crash may tear the first superblock, so the second must be sound. It may have been
-        // lost to a failed sync since it was last written, whatever the cache shows.
-        old.write_spare(&self.engine.data)?;
-        // The superblock must never reach the disk ahead of the pages that it names.
-        self.engine.data.sync(SyncPoint::CheckpointPages)?;
+        old.make_way(&self.engine.data)?;
 
         let hold = self.draft().commit(new.empty_log()).pages.hold.clone();
         self.draft().pager().durable = generation;
         let engine = &mut *self.engine;
         let old_hold = std::mem::replace(&mut engine.checkpoint_hold, hold);
         engine.superseded.push((old.generation, old_hold));
-        engine.owns_salt = true;
-        (engine.checkpoint, engine.log.end, engine.duty) = (new, new.empty_log(), Duty::Install);
+        engine.adopt(new);
         Ok(())
+    }
+
+    /// Starts the log anew under a salt of this writer's own, unless it has one. The log is then
+    /// empty, so the new checkpoint is the old one by another number, and takes no space.
+    pub(super) fn own_salt(&mut self) -> Result<()> {
+        if self.engine.owns_salt {
+            return Ok(());
+        }
+        let (old, salt) = (self.engine.checkpoint, create::new_salt(&self.writer.directory));
+        old.make_way(&self.engine.data)?;
+        self.engine.adopt(Checkpoint { number: old.number + 1, salt, ..old });
+        self.finish_install()
     }
 
     /// Installs the newest checkpoint if that is still to do. Fails if the store cannot be written.

@@ -7,7 +7,7 @@ use crate::disk::{Access, Directory, SyncPoint};
 use crate::error::{Error, Result, StoreFile};
 use crate::page::{Extent, Generation, HEADER_SIZE, Kind, PAGE_SIZE, PageNo, TableId};
 use crate::pager::Unused;
-use crate::wal::{LogEnd, Salt, Sequence};
+use crate::wal::{Salt, Sequence};
 
 const DATA: &str = StoreFile::Data.name();
 const WAL: &str = StoreFile::Wal.name();
@@ -43,7 +43,7 @@ pub fn new_salt(directory: &Directory) -> Salt {
 /// The caller has the directory's lock, and has seen no data file since taking it.
 pub fn create(directory: &Directory) -> Result<()> {
     let (sequence, salt) = (Sequence(0), new_salt(directory));
-    let mut content = Manifest::encode_tables(&Catalog::default(), LogEnd::empty(sequence, salt));
+    let mut content = Manifest::encode_tables(&Catalog::default(), sequence);
     Manifest::encode_unused(Unused::new(), &mut content);
     let generation = Generation(1);
     let (manifest, header) =

@@ -8,15 +8,15 @@ use crate::error::{Error, Result};
 use crate::key::{TableKind, admit_name};
 use crate::page::{Child, Extent, Generation, Kind, PageNo, TableId};
 use crate::pager::{Pager, Runs, SeenBy, UNSEEN, Unused};
-use crate::wal::{LogEnd, Salt, Sequence};
+use crate::wal::Sequence;
 
 const NO_ROOT: [u8; Child::SIZE] = [0; Child::SIZE];
 const RUN_SIZE: usize = 8;
 
 #[derive(Debug)]
 pub struct Manifest {
-    /// Repeats the superblock, so that salvage can find the log's records without one.
-    pub log: LogEnd,
+    /// Repeats the superblock, so that salvage can tell without one which records come after.
+    pub sequence: Sequence,
     pub catalog: Catalog,
     /// Every page that the checkpoint does not use.
     pub free: Runs,
@@ -28,9 +28,13 @@ impl Manifest {
     /// `None` if the bytes are no manifest of a file with `end` pages.
     pub fn decode(bytes: &[u8], end: PageNo) -> Option<Self> {
         let mut from = Fields(bytes);
-        let log = LogEnd::empty(Sequence(from.u64()?), Salt(from.u64()?));
-        let mut manifest =
-            Self { log, catalog: Catalog::default(), free: Runs::default(), unused: Unused::new() };
+        let sequence = Sequence(from.u64()?);
+        let mut manifest = Self {
+            sequence,
+            catalog: Catalog::default(),
+            free: Runs::default(),
+            unused: Unused::new(),
+        };
         manifest.catalog.next_id = TableId(from.u32()?);
         let mut previous = "";
         for _ in 0..from.u32()? {
@@ -71,9 +75,9 @@ impl Manifest {
     }
 
     /// The part before the free pages. Every table's root must be in the file.
-    pub fn encode_tables(catalog: &Catalog, log: LogEnd) -> Vec<u8> {
+    pub fn encode_tables(catalog: &Catalog, sequence: Sequence) -> Vec<u8> {
         let tables = catalog.list();
-        let mut out = [log.sequence.0, log.salt.0].map(u64::to_le_bytes).concat();
+        let mut out = sequence.0.to_le_bytes().to_vec();
         out.extend([catalog.next_id.0, tables.len() as u32].map(u32::to_le_bytes).concat());
         for (name, table) in tables {
             push_field(&mut out, name.as_bytes());
@@ -103,11 +107,11 @@ impl Manifest {
     /// checkpoints of the generations `earlier`.
     pub fn stage(
         catalog: &Catalog,
-        log: LogEnd,
+        sequence: Sequence,
         earlier: &[Generation],
         pager: &mut Pager,
     ) -> Result<Extent> {
-        let mut bytes = Self::encode_tables(catalog, log);
+        let mut bytes = Self::encode_tables(catalog, sequence);
         let tables_len = bytes.len();
         pager.space.trim();
         Self::encode_unused(pager.unused(earlier), &mut bytes);

@@ -4,7 +4,7 @@ use crate::bytes::{array, crc_around, set, u32_at, u64_at};
 use crate::disk::{File, SyncPoint};
 use crate::error::{Damage, Error, Result, StoreFile};
 use crate::page::{Extent, Generation, PAGE_SIZE, PageNo};
-use crate::wal::{LogEnd, Salt, Sequence};
+use crate::wal::{LogEnd, LogOffset, Salt, Sequence};
 
 /// The version of the file format that this release reads and writes.
 pub const FORMAT_VERSION: u32 = 1;
@@ -38,7 +38,7 @@ impl Checkpoint {
     pub const FIRST: u64 = 1;
 
     pub fn empty_log(&self) -> LogEnd {
-        LogEnd::empty(self.sequence, self.salt)
+        LogEnd { salt: self.salt, offset: LogOffset::FIRST, sequence: self.sequence }
     }
 
     pub fn encode(&self, file: StoreFile) -> Block {
@@ -97,9 +97,17 @@ impl Checkpoint {
         Ok(Self::decode(&block, StoreFile::Wal)?.map_err(damage))
     }
 
-    /// Writes the second superblock, which the next sync of `data` makes durable.
-    pub fn write_spare(&self, data: &File) -> Result<()> {
+    fn write_spare(&self, data: &File) -> Result<()> {
         data.write_at(&self.encode(StoreFile::Data), PAGE_SIZE as u64)
+    }
+
+    /// Makes it safe to install the next checkpoint, whose pages have all been written.
+    pub fn make_way(&self, data: &File) -> Result<()> {
+        // A crash may tear the first superblock, so the second must be sound. It may have been
+        // lost to a failed sync since it was last written, whatever the cache shows.
+        self.write_spare(data)?;
+        // The next superblock must never reach the disk ahead of the pages that it names.
+        data.sync(SyncPoint::CheckpointPages)
     }
 
     /// Makes this the store's checkpoint. Its pages, and a second superblock that names it or the

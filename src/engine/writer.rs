@@ -212,6 +212,7 @@ impl Session<'_> {
             Changes::None => self.engine.log.end.sequence,
             Changes::ForCheckpoint => return self.commit_by_checkpoint(),
             Changes::InRecord => {
+                self.own_salt()?;
                 let Engine { draft, log, last_dirtied, .. } = &mut *self.engine;
                 let draft = draft.get_mut();
                 log.append(&mut draft.record, commits.synced())?;

@@ -5,26 +5,24 @@ use crate::bytes::u64_at;
 use crate::disk::File;
 use crate::engine::Draft;
 use crate::error::Result;
-use crate::wal::{LogEnd, LogOffset, LogReader, Op, Probe, Salt, Sequence};
+use crate::wal::{LogOffset, LogReader, Op, Probe, Salt, Sequence};
 
 /// How far to jump past a place that the disk cannot read.
 const BLOCK: u64 = 4096;
 
-/// `start` says which records follow the checkpoint. Without it, the first record's salt decides.
+/// Applies the records with this salt that follow `last_commit`. The first record stands in for
+/// whichever of the two is not known.
 pub fn replay(
     log: File,
-    start: Option<LogEnd>,
+    salt: Option<Salt>,
+    last_commit: Option<Sequence>,
     draft: &mut Draft,
     report: &mut SalvageReport,
 ) -> Result<()> {
-    let mut first = [0; 16];
-    let guess =
-        log.read_at(&mut first, LogOffset::FIRST.0).ok().filter(|_| first != [0; 16]).map(|_| {
-            LogEnd::empty(Sequence(u64_at(&first, 8).saturating_sub(1)), Salt(u64_at(&first, 0)))
-        });
-    let Some(LogEnd { salt, mut offset, sequence: mut last }) = start.or(guess) else {
-        return Ok(());
-    };
+    let (mut offset, mut first) = (LogOffset::FIRST, [0; 16]);
+    let is_written = log.read_at(&mut first, offset.0).is_ok() && first != [0; 16];
+    let Some(salt) = salt.or(is_written.then_some(Salt(u64_at(&first, 0)))) else { return Ok(()) };
+    let mut last = last_commit.unwrap_or(Sequence(u64_at(&first, 8).saturating_sub(1)));
     let (len, mut reader) = (log.len()?, LogReader::by_blocks(log, salt));
     // Whether something that looks like a commit has been passed over since the last one applied.
     let mut has_skipped = false;

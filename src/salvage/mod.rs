@@ -51,7 +51,7 @@ pub fn salvage(source: impl AsRef<Path>, destination: impl AsRef<Path>) -> Resul
         return Err(directory.not_a_store("nothing in its file `data` was written by patkv"));
     }
     let manifest = choose_manifest(&source, named, &mut report);
-    let log_start = named.map(|named| named.empty_log()).or(manifest.as_ref().map(|m| m.0.log));
+    let last_commit = named.map(|named| named.sequence).or(manifest.as_ref().map(|m| m.0.sequence));
     let log_is_known = named.is_some() && named == header;
 
     build_store(destination.as_ref(), &Options::new(), |store| {
@@ -68,7 +68,13 @@ pub fn salvage(source: impl AsRef<Path>, destination: impl AsRef<Path>) -> Resul
             });
         }
         if let Some(log) = log {
-            log::replay(log, log_start, transaction.session.draft(), &mut report)?;
+            log::replay(
+                log,
+                named.map(|named| named.salt),
+                last_commit,
+                transaction.session.draft(),
+                &mut report,
+            )?;
         }
         transaction.commit()?;
         let stats = store.stats()?;

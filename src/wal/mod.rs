@@ -43,11 +43,6 @@ pub struct LogEnd {
 }
 
 impl LogEnd {
-    /// A log without records, after a checkpoint that holds commit `sequence`.
-    pub fn empty(sequence: Sequence, salt: Salt) -> Self {
-        Self { salt, offset: LogOffset::FIRST, sequence }
-    }
-
     /// The bytes of records before this point.
     pub fn len(self) -> u64 {
         self.offset.0 - LogOffset::FIRST.0

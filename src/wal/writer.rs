@@ -21,12 +21,17 @@ impl LogWriter {
         Ok(Self { written: file.len()?, file, end })
     }
 
-    /// After an error the log is as it was, but for an unfinished record that the next overwrites.
+    /// After an error the log has the records that it had before.
     pub fn append(&mut self, body: &mut RecordBuf, synced: Sequence) -> Result<()> {
         let LogEnd { salt, offset, sequence } = self.end;
         let record =
             Record { offset, salt, sequence: sequence.next(), synced, body_len: body.len() };
-        self.file.write_at(body.seal(record), offset.0)?;
+        if let Err(error) = self.file.write_at(body.seal(record), offset.0) {
+            // Only tidiness depends on this: the part that was written is no valid record.
+            let _ = self.file.truncate(offset.0);
+            self.written = offset.0;
+            return Err(error);
+        }
         self.end = LogEnd { salt, offset: record.end(), sequence: record.sequence };
         if record.end().0 > self.written {
             self.written = record.end().0;
@@ -52,7 +57,7 @@ impl LogWriter {
 
     /// Gives back the space of a log that holds no records.
     pub fn shrink(&mut self) -> Result<()> {
-        if self.end.len() == 0 && self.written > LogOffset::FIRST.0 {
+        if self.end.len() == 0 && self.file.len()? > LogOffset::FIRST.0 {
             self.file.truncate(LogOffset::FIRST.0)?;
             self.written = LogOffset::FIRST.0;
         }

@@ -33,7 +33,7 @@ fn positions_are_numbered_as_in_the_store() {
     assert_eq!(tested(&trie, key("\0")), [0, 3]);
     assert_eq!(tested(&trie, key("c")), [0, 3, 13]);
     assert_eq!(tested(&trie, key("ab")), [0, 3, 13, 16]);
-    assert_eq!(tested(&Patricia::new(), key("ab")), []);
+    assert!(tested(&Patricia::new(), key("ab")).is_empty());
 }
 
 #[test]

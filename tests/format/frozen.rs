@@ -21,7 +21,7 @@ fn the_stored_files_are_the_original_ones() {
     let checksums = stores().map(|(path, _)| {
         ["data", "wal"].map(|name| crc32fast::hash(&std::fs::read(path.join(name)).unwrap()))
     });
-    assert_eq!(checksums, [[0x5e166709, 0x20bfe6c3], [0x1402c8b6, 0x9a4c9ae4]]);
+    assert_eq!(checksums, [[0x05d59ba1, 0x4867beff], [0xb35b670d, 0x814f67cc]]);
 }
 
 #[test]

@@ -264,7 +264,7 @@ fn load(data: &[u8], superblock: &[u8]) -> Result<Contents> {
     let mut pages = Pages { data, generation, claimed: vec![false; count], shared_leaves: 0 };
     pages.claim(0, 2)?;
     let mut manifest = Cursor(pages.extent(&superblock[80..92], 4)?);
-    ensure!(manifest.take(16)? == &superblock[64..80], "the manifest of another checkpoint");
+    ensure!(manifest.take(8)? == &superblock[64..72], "the manifest of another checkpoint");
     let (mut store, next_number) = (Contents::default(), manifest.int(4)?);
     for _ in 0..manifest.int(4)? {
         let (name, number, kind) = (manifest.text()?, manifest.int(4)?, manifest.kind()?);

@@ -211,6 +211,6 @@ fn check_finds_a_wrong_free_list_or_catalogue() {
     assert_names(&problems, first.start.offset() as usize, "neither in use nor free");
     let problems = forge(|data, _| set(data, at + 4, &first.end.plus(1).0.to_le_bytes()));
     assert_names(&problems, first.end.offset() as usize, "also listed as free");
-    let problems = forge(|data, _| data[start + 20] += 1);
+    let problems = forge(|data, _| data[start + 12] += 1);
     assert_names(&problems, start - HEADER_SIZE, "malformed");
 }
