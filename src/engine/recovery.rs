@@ -10,7 +10,6 @@ use crate::disk::{Access, Directory, File};
 use crate::error::{Damage, Error, Result, StoreFile};
 use crate::page::{Generation, Kind, PAGE_SIZE, PageNo};
 use crate::pager::{Hold, Pager, Tuning};
-use crate::trie::PagesMut;
 use crate::wal::{LogReader, Scan};
 
 /// What opening a store found and did.
@@ -157,7 +156,7 @@ pub fn load(
         ));
     }
     let mut pager = Pager::new(data.clone(), checkpoint.end, checkpoint.generation, tuning)?;
-    let content = pager.view().verify_extent(checkpoint.manifest, Kind::Manifest)?;
+    let content = pager.space.view().verify_extent(checkpoint.manifest, Kind::Manifest)?;
     let Manifest { catalog, unused, .. } = Manifest::decode(content, checkpoint.end)
         .ok_or_else(|| checkpoint.manifest.place.damaged("the manifest is malformed"))?;
     let file_end = PageNo(u32::try_from(len / PAGE_SIZE as u64).unwrap_or(u32::MAX));

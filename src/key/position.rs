@@ -42,10 +42,16 @@ impl Position {
     /// The answer for `key`. Past the key's end every answer is no.
     #[inline(always)]
     pub fn test(self, key: &[u8]) -> bool {
+        self.answer(key).unwrap_or(false)
+    }
+
+    /// The answer for `key`, unless it ends before the byte in question.
+    #[inline(always)]
+    pub fn answer(self, key: &[u8]) -> Option<bool> {
         // No bit for the length question, so that any byte at all passes it.
         const MASKS: [u8; 16] = [0, 128, 0, 64, 0, 32, 0, 16, 0, 8, 0, 4, 0, 2, 0, 1];
         let mask = MASKS[(self.0 & 15) as usize];
-        key.get(self.byte()).is_some_and(|byte| byte & mask == mask)
+        key.get(self.byte()).map(|byte| byte & mask == mask)
     }
 }
 

@@ -11,7 +11,7 @@ pub use branch::{Branching, branch_size};
 pub use child::{Child, Generation, Height, PageNo, Place, TableId};
 pub use extent::Extent;
 pub use leaf::{Field, MAX_INLINE_KEY, MAX_PAYLOAD, Payload};
-pub use node::{NODE_SIZE, Node};
+pub use node::{Link, NODE_SIZE, Node};
 pub use verify::{seal, verify, verify_as, verify_checksum};
 
 use crate::bytes::{set, u32_at, u64_at};

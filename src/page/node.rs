@@ -93,7 +93,12 @@ impl Node {
     }
 }
 
-impl Page<'_> {
+impl<'a> Page<'a> {
+    #[inline(always)]
+    pub fn node_start(self, index: usize) -> &'a u8 {
+        &self.0[HEADER_SIZE + NODE_SIZE * (index & 255)]
+    }
+
     #[inline(always)]
     pub fn node(self, index: usize) -> Node {
         Node(u64_at(self.0, HEADER_SIZE + NODE_SIZE * (index & 255)))
@@ -130,7 +135,27 @@ impl Page<'_> {
     /// The only entry of this page that can lead to `key`.
     #[inline(always)]
     pub fn find(self, key: &[u8]) -> usize {
-        self.walk(|node| node.follow(key))
+        let mut link = self.top();
+        let mut node = self.node(link.index());
+        while !link.is_back() {
+            (link, node) = self.step(node, key);
+        }
+        link.index()
+    }
+
+    /// The link that a search for `key` takes from `node`, and the node that it names.
+    #[inline(always)]
+    pub fn step(self, node: Node, key: &[u8]) -> (Link, Node) {
+        // Both candidates are fetched while the key's byte is, which halves the wait at each node.
+        let (left, right) = (node.link(Side::Left), node.link(Side::Right));
+        let (if_no, if_yes) = (self.node(left.index()), self.node(right.index()));
+        match node.position().answer(key) {
+            Some(answer) => (select_unpredictable(answer, right, left), select_unpredictable(answer, if_yes, if_no)),
+            None => {
+                std::hint::cold_path();
+                (left, if_no)
+            }
+        }
     }
 
     /// Follows `key` until `edge.position`, then keeps to `edge.side` of the subtree reached.

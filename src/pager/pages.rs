@@ -2,7 +2,7 @@
 #![allow(unsafe_code)]
 
 use super::versions::Resource;
-use super::{Pager, Runs, View, release};
+use super::{Pager, Runs, Space, View, release};
 use crate::error::Result;
 use crate::page::{self, Child, Extent, Generation, Kind, PAGE_SIZE, Page, PageMut, PageNo, Place};
 use crate::trie::{Pages, PagesMut};
@@ -28,7 +28,7 @@ impl Pager {
     fn born(&self, at: PageNo, verify: impl FnOnce(View<'_>) -> Option<Generation>) -> Generation {
         match self.written.iter().rev().find(|(_, pages)| pages.contains(at)) {
             Some((generation, _)) => *generation,
-            None => verify(self.view()).unwrap_or_default().min(self.committed),
+            None => verify(self.space.view()).unwrap_or_default().min(self.committed),
         }
     }
 
@@ -78,7 +78,7 @@ impl Pager {
     #[inline(never)]
     fn copy(&mut self, child: Child) -> Result<u64> {
         // SAFETY: the original is not given up, nor the map replaced, until it has been copied.
-        let original = unsafe { self.view().unbound() }.page_to_copy(child)?;
+        let original = unsafe { self.space.view().unbound() }.page_to_copy(child)?;
         let address = self.new_frame()?;
         // SAFETY: the frame was free, so nothing links to it.
         let mut copy = unsafe { self.heap.frame_mut(address) };
@@ -90,11 +90,11 @@ impl Pager {
 }
 
 impl PagesMut for Pager {
-    type View<'a> = View<'a>;
+    type View<'a> = &'a Space;
 
     #[inline(always)]
-    fn view(&self) -> View<'_> {
-        self.space.view()
+    fn view(&self) -> &Space {
+        &self.space
     }
 
     #[inline(always)]
@@ -131,7 +131,7 @@ impl PagesMut for Pager {
             Place::File { page, .. } => self.give_up_pages(self.born(page, generation), page, 1),
             Place::Memory { address } => {
                 self.usage.dirty -= PAGE_SIZE;
-                self.give_up(generation(self.view()).unwrap_or_default(), Resource::Frame(address));
+                self.give_up(generation(self.space.view()).unwrap_or_default(), Resource::Frame(address));
             }
         }
     }
@@ -183,10 +183,6 @@ impl PagesMut for Pager {
         Ok(written)
     }
 
-    fn flush(&mut self) -> Result<()> {
-        self.space.flush()
-    }
-
     fn write_out_extent(&mut self, extent: Extent) -> Result<Extent> {
         let Some(at) = self.space.reallocate(extent.pages(), extent.place.page())? else {
             return Ok(extent);
@@ -194,7 +190,7 @@ impl PagesMut for Pager {
         self.note_written(at, extent.pages());
         // SAFETY: the extent is not given up until it has been copied, and a map that the copy
         // outgrows is kept until the transaction ends.
-        let content = unsafe { self.view().unbound() }.verify_extent(extent, Kind::Extent)?;
+        let content = unsafe { self.space.view().unbound() }.verify_extent(extent, Kind::Extent)?;
         let written = self.stage_extent(at, content, Kind::Extent)?;
         self.retire_extent(extent);
         Ok(written)

@@ -8,7 +8,8 @@ use super::runs::Runs;
 use super::view::{Mapping, View};
 use crate::disk::File;
 use crate::error::{Error, Result};
-use crate::page::{PAGE_SIZE, PageNo};
+use crate::page::{Child, Extent, PAGE_SIZE, Page, PageNo};
+use crate::trie::Pages;
 
 /// Where new pages go.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,6 +39,7 @@ pub struct Space {
     /// Pages that wait to be written together, from `staged_at` on.
     staged: Vec<u8>,
     staged_at: PageNo,
+    /// Writes are cut at multiples of this.
     run_bytes: usize,
     read_ahead: bool,
 }
@@ -58,7 +60,7 @@ impl Space {
             readable: end,
             staged: Vec::new(),
             staged_at: end,
-            run_bytes: (tuning.memory_budget / 32 / PAGE_SIZE).clamp(1, 256) * PAGE_SIZE,
+            run_bytes: tuning.write_run(),
             read_ahead: tuning.read_ahead,
         })
     }
@@ -110,11 +112,11 @@ impl Space {
         }
         for mut part in parts {
             while !part.is_empty() {
-                if self.staged.len() == self.run_bytes {
+                let into_run = (self.staged_at.offset() as usize + self.staged.len()) % self.run_bytes;
+                if into_run == 0 {
                     self.flush()?;
                 }
-                let (now, later) =
-                    part.split_at(part.len().min(self.run_bytes - self.staged.len()));
+                let (now, later) = part.split_at(part.len().min(self.run_bytes - into_run));
                 self.staged.extend_from_slice(now);
                 part = later;
             }
@@ -155,5 +157,35 @@ impl Space {
         (pages.start.0..pages.end.0).for_each(|page| self.map.set_verified(PageNo(page), false));
         self.readable = self.readable.max(pages.end);
         Ok(())
+    }
+}
+
+/// The writer's pages: those of its view, and those that wait to be written. A sweep that splits
+/// a branch may read a page that it has just staged, and a flush for that would cut the run short.
+impl<'a> Pages<'a> for &'a Space {
+    #[inline(always)]
+    fn page(self, child: Child) -> Result<Page<'a>> {
+        let number = child.place().page().map(|page| page.0.wrapping_sub(self.staged_at.0));
+        match number.and_then(|number| self.staged.as_chunks().0.get(number as usize)) {
+            Some(staged) if Page(staged).as_child() == child => Ok(Page(staged)),
+            _ => self.view().page(child),
+        }
+    }
+
+    fn extent(self, extent: Extent) -> Result<&'a [u8]> {
+        self.view().extent(extent)
+    }
+
+    #[inline(always)]
+    fn prefetch(self, child: Child) {
+        self.view().prefetch(child);
+    }
+
+    fn prefetch_header(self, child: Child) {
+        self.view().prefetch_header(child);
+    }
+
+    fn prefetch_byte(self, byte: &u8) {
+        self.view().prefetch_byte(byte);
     }
 }

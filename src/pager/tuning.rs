@@ -41,6 +41,12 @@ impl Tuning {
         (self.memory_budget * 7 / 8).max(unavoidable + self.memory_budget / 8)
     }
 
+    /// The most bytes to write at once. Linux can cache an aligned write of 2 MiB as one huge
+    /// page, which spares later lookups a TLB miss on each page that they touch.
+    pub fn write_run(&self) -> usize {
+        (self.memory_budget / 64).next_power_of_two().clamp(PAGE_SIZE, 2 << 20)
+    }
+
     pub fn sort_buffer(&self) -> usize {
         (self.memory_budget / 5).min(1 << 30)
     }

@@ -14,7 +14,7 @@ use memmap2::MmapRaw;
 
 use crate::disk::File;
 use crate::error::Result;
-use crate::page::{self, Child, Extent, Generation, Kind, Page, PageBuf, PageNo, Place};
+use crate::page::{self, Child, Extent, Generation, Height, Kind, Page, PageBuf, PageNo, Place};
 use crate::page::{HEADER_SIZE, NODE_SIZE, PAGE_SIZE};
 use crate::trie::Pages;
 
@@ -191,13 +191,24 @@ impl<'a> Pages<'a> for View<'a> {
 
     #[inline(always)]
     fn prefetch(self, child: Child) {
-        prefetch(self.address(child.place()), HEADER_SIZE + NODE_SIZE * child.nodes());
+        let address = self.address(child.place());
+        prefetch(address, HEADER_SIZE + NODE_SIZE * child.nodes());
+        if child.height() == Height::LEAF.above() {
+            // The lowest branches are too many to stay cached, and their records would be a second
+            // miss. There is one for about every three nodes.
+            let records = (child.nodes() * Child::SIZE / 3).next_multiple_of(CACHE_LINE);
+            prefetch(address.wrapping_add(PAGE_SIZE - records), records);
+        }
     }
 
     #[inline(always)]
-    fn prefetch_bytes(self, bytes: &[u8]) {
-        let address = bytes.as_ptr().addr();
-        prefetch(address - address % CACHE_LINE, bytes.len() + address % CACHE_LINE);
+    fn prefetch_header(self, child: Child) {
+        prefetch(self.address(child.place()), 1);
+    }
+
+    #[inline(always)]
+    fn prefetch_byte(self, byte: &u8) {
+        prefetch(std::ptr::from_ref(byte).addr(), 1);
     }
 }
 

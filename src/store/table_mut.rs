@@ -9,7 +9,7 @@ use crate::engine::{Draft, Slot};
 use crate::error::Result;
 use crate::key::{Entry, KeyRange};
 use crate::page::Child;
-use crate::trie::{PagesMut, PrefixEntries, Trie};
+use crate::trie::{PrefixEntries, Trie};
 
 /// How many entries `retain` looks at between removals, which bounds the keys that it copies.
 const RETAIN_STEP: usize = 256;
@@ -43,7 +43,7 @@ impl<'t> TableMut<'t> {
         // SAFETY: this is the table's only handle, and it stays borrowed, so no change reaches the
         // table. A spill passes over a lending table, outgrown maps last until the transaction
         // ends, and ending or rolling back a transaction needs it free of handles.
-        let pages = unsafe { draft.editor.pages.view().unbound() };
+        let pages = unsafe { draft.editor.pages.space.view().unbound() };
         (Table(Trie { pages, root: None }), root)
     }
 

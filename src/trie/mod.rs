@@ -45,11 +45,14 @@ pub trait Pages<'a>: Copy {
 
     fn extent(self, extent: Extent) -> Result<&'a [u8]>;
 
-    /// Starts fetching the header and nodes of a page that will be read soon.
+    /// Starts fetching what a search of this page will read.
     fn prefetch(self, child: Child);
 
-    /// Starts fetching bytes of a page that has been read.
-    fn prefetch_bytes(self, bytes: &[u8]);
+    /// Starts fetching the header alone.
+    fn prefetch_header(self, child: Child);
+
+    /// Starts fetching part of a page that has been read.
+    fn prefetch_byte(self, byte: &u8);
 }
 
 /// Where a trie's pages are made and given up. A page that is given up must not be read again.
@@ -80,9 +83,6 @@ pub trait PagesMut {
 
     /// Moves a page, which links only to the file, to a new place in the file.
     fn write_out(&mut self, child: Child) -> Result<Child>;
-
-    /// Makes what has been written out readable.
-    fn flush(&mut self) -> Result<()>;
 
     /// Moves an extent to a new place in the file. One that is in the file may stay where it is.
     fn write_out_extent(&mut self, extent: Extent) -> Result<Extent>;

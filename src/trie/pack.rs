@@ -122,6 +122,7 @@ impl<P: PagesMut> Editor<P> {
     pub(super) fn settle(&mut self, mut links: Links) -> Result<Root> {
         let roomy = self.pages.max_nodes() * 2 / 3;
         while let Some(&parent) = self.path.last() {
+            let has_shrunk = self.is_thin(&links);
             links = self.reduce(links)?;
             let thin = self.is_thin(&links);
             if !thin && links::height(&links) < parent.branch.height() {
@@ -131,7 +132,7 @@ impl<P: PagesMut> Editor<P> {
             self.path.pop();
             let mut outer = self.open_branch(parent.branch)?;
             let sibling = sibling_branch(&outer, parent.index)
-                .filter(|at| thin && outer[*at].child.nodes() + links.len() <= roomy);
+                .filter(|at| has_shrunk && outer[*at].child.nodes() + links.len() <= roomy);
             let mut span = parent.index..parent.index + links.len();
             links::replace(&mut outer, parent.index..parent.index + 1, links);
             // A thin branch takes its sibling along, or a full parent would only rebuild it.

@@ -3,10 +3,39 @@
 use super::{Pages, Trie};
 use crate::error::Result;
 use crate::key::Entry;
-use crate::page::{Child, Field, Page};
+use crate::page::{Child, Field, Link, Page};
 
 /// Enough lookups in flight to keep the memory system busy.
-const LANES: usize = 16;
+const LANES: usize = 64;
+
+/// One lookup among many.
+#[derive(Clone, Copy)]
+struct Lane<'k, 'a> {
+    key: &'k [u8],
+    page: Page<'a>,
+    /// The link to follow next, or the back pointer that ended the walk of this page.
+    link: Link,
+}
+
+#[derive(Clone, Copy)]
+struct LaneSet {
+    numbers: [u8; LANES],
+    len: usize,
+}
+
+impl LaneSet {
+    /// Visits each lane, and keeps those that `visit` wants, without a branch to mispredict.
+    #[inline(always)]
+    fn retain<L>(&mut self, lanes: &mut [L; LANES], mut visit: impl FnMut(&mut L) -> bool) {
+        let mut kept = 0;
+        for at in 0..self.len.min(LANES) {
+            let number = self.numbers[at];
+            self.numbers[kept % LANES] = number;
+            kept += usize::from(visit(&mut lanes[usize::from(number) % LANES]));
+        }
+        self.len = kept;
+    }
+}
 
 impl<'a, P: Pages<'a>> Trie<P> {
     pub fn len(self) -> u64 {
@@ -37,45 +66,55 @@ impl<'a, P: Pages<'a>> Trie<P> {
         loop {
             owned.clear();
             owned.extend(keys.by_ref().take(LANES));
-            let mut lanes = [(&[][..], top, 0); LANES];
-            let lanes = &mut lanes[..owned.len()];
+            let mut lanes = [Lane { key: &[], page: top, link: top.top() }; LANES];
             for (lane, key) in lanes.iter_mut().zip(&owned) {
-                lane.0 = key.as_ref();
+                lane.key = key.as_ref();
             }
-            self.descend_together(lanes)?;
-            for &(key, leaf, index) in &*lanes {
-                values.push(self.value_if(leaf, index, key)?);
-            }
+            self.get_together(&mut lanes, owned.len(), &mut values)?;
             if owned.len() < LANES {
                 return Ok(values);
             }
         }
     }
 
-    /// Takes each lane from its page to the entry that its key leads to.
-    fn descend_together(self, lanes: &mut [(&[u8], Page<'a>, usize)]) -> Result<()> {
-        let mut active = (1u32 << lanes.len()) - 1;
-        let mut children = [None; LANES];
-        while active != 0 {
-            for (lane, (key, page, index)) in lanes.iter_mut().enumerate() {
-                if active >> lane & 1 == 1 {
-                    if let Some(child) = children[lane].take() {
-                        *page = self.pages.page(child)?;
-                    }
-                    *index = page.find(key);
-                    let payload = &page.0[page.node(*index).payload()..];
-                    self.pages.prefetch_bytes(&payload[..payload.len().min(key.len() + 1)]);
-                }
+    /// Takes the first `count` lanes down the trie, a page at a time, and adds their values.
+    fn get_together(
+        self,
+        lanes: &mut [Lane<'_, 'a>; LANES],
+        count: usize,
+        values: &mut Vec<Option<&'a [u8]>>,
+    ) -> Result<()> {
+        let mut descending = LaneSet { numbers: std::array::from_fn(|number| number as u8), len: count };
+        while descending.len > 0 {
+            // One node of each lane in turn. Unlike a single lookup, this has other work to do
+            // during a miss, so it fetches only the few lines that a walk needs.
+            let mut walking = descending;
+            walking.retain(lanes, |lane| !lane.link.is_back());
+            while walking.len > 0 {
+                walking.retain(lanes, |lane| {
+                    lane.link = lane.page.node(lane.link.index()).follow(lane.key);
+                    self.pages.prefetch_byte(lane.page.node_start(lane.link.index()));
+                    !lane.link.is_back()
+                });
             }
-            for (lane, (_, page, index)) in lanes.iter().enumerate() {
-                if page.as_child().is_leaf() {
-                    active &= !(1 << lane);
-                } else {
-                    let child = page.child_of(*index);
-                    self.pages.prefetch(child);
-                    children[lane] = Some(child);
-                }
+            descending.retain(lanes, |lane| {
+                let payload = lane.page.node(lane.link.index()).payload();
+                self.pages.prefetch_byte(&lane.page.0[payload]);
+                !lane.page.as_child().is_leaf()
+            });
+            descending.retain(lanes, |lane| {
+                self.pages.prefetch_header(lane.page.child_of(lane.link.index()));
+                true
+            });
+            for number in &descending.numbers[..descending.len] {
+                let lane = &mut lanes[usize::from(*number) % LANES];
+                lane.page = self.pages.page(lane.page.child_of(lane.link.index()))?;
+                lane.link = lane.page.top();
+                self.pages.prefetch_byte(lane.page.node_start(lane.link.index()));
             }
+        }
+        for lane in &lanes[..count] {
+            values.push(self.value_if(lane.page, lane.link.index(), lane.key)?);
         }
         Ok(())
     }

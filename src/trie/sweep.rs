@@ -61,9 +61,7 @@ impl<P: PagesMut> Editor<P> {
                     if self.fits(&links) && !self.should_dissolve(&links, task) {
                         child = self.build_branch(&links)?;
                     } else {
-                        // Splitting or dissolving the branch may read pages that were just
-                        // written, and changes the path, so the walk starts again.
-                        self.pages.flush()?;
+                        // Splitting or dissolving the branch changes the path, so start again.
                         (settled, from) = ((rank + child.count(), Reverse(rank)), from.max(rank));
                         (child, rank) = (self.settle(links)?.unwrap_or(root), 0);
                         continue;
