@@ -8,7 +8,7 @@ use crate::key::{Difference, Position, Side, admit};
 use crate::page::{Field, Kind, Page, PageNo, Place};
 use crate::pager::View;
 use crate::store::{Role, Store};
-use crate::trie::{Trie, Visit, walk_pages};
+use crate::trie::{Pages, Trie, Visit, walk_pages};
 
 /// More problems than this say nothing new, and a file made to lie could hold no end of them.
 const MAX_PROBLEMS: usize = 1000;
@@ -159,6 +159,9 @@ impl<'a> Checker<'a> {
             return Ok(None);
         };
         self.tolerate(check_links(page, at).map_err(|problem| at.child.place().damaged(problem)))?;
+        if !at.child.is_leaf() {
+            self.pages.expect_children(page, 0..page.slots());
+        }
         for index in (0..page.len()).filter(|_| at.child.is_leaf()) {
             let checked = self.check_entry(table, at, page, index);
             self.tolerate(checked)?;

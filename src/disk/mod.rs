@@ -1,10 +1,12 @@
 //! The one door to the file system, so that errors are values and a simulated disk sees it all.
 
 mod file;
+mod memory;
 mod os;
 mod sys;
 
 pub use file::{Directory, File, Lock, failed};
+pub use memory::memory_limit;
 pub use os::OsDisk;
 pub use sys::Process;
 

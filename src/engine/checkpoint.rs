@@ -14,18 +14,19 @@ pub(super) const SLICES_A_TURN: usize = 16;
 impl Writer {
     pub fn checkpoint(&self) -> Result<()> {
         let mut session = self.lock()?;
-        let mut slice = self.tuning.slice_pages() * SLICES_A_TURN;
-        loop {
-            let before = session.draft().pager().dirty_pages();
-            if session.drain(slice)? {
-                return Ok(());
-            }
+        let (mut slice, mut least) =
+            (self.tuning.slice_pages() * SLICES_A_TURN, self.tuning.slice_pages());
+        while !session.drain(slice)? {
+            let (sequence, dirty) =
+                (session.engine.log.end.sequence, session.draft().pager().dirty_pages());
             session.give_way();
-            // Commits must not be able to outrun it for ever.
-            if session.draft().pager().dirty_pages() + slice / 2 > before {
-                slice = slice.saturating_mul(2);
-            }
+            // Short turns while others are committing, but never so short that they outrun it.
+            let added = session.draft().pager().dirty_pages().saturating_sub(dirty);
+            least = least.max(4 * added);
+            let is_alone = session.engine.log.end.sequence == sequence && slice > least;
+            slice = if is_alone { slice } else { least };
         }
+        Ok(())
     }
 }
 

@@ -1,7 +1,9 @@
 //! A branch's payloads: one record for each child, which several adjacent nodes may share.
 
+use std::ops::Range;
+
 use super::{Child, Height, NODE_SIZE, Node, PAGE_SIZE, Page, PageMut};
-use crate::key::Position;
+use crate::key::{Difference, Position, Side};
 
 /// One node of a branch, taken out of its page.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,11 +56,19 @@ impl<'a> Page<'a> {
         (0..self.slots()).map(move |slot| self.child(slot))
     }
 
+    pub fn branching(self, index: usize) -> Branching {
+        Branching { position: self.node(index).position(), child: self.child_of(index) }
+    }
+
     pub fn branchings(self) -> impl Iterator<Item = Branching> + use<'a> {
-        (0..self.len()).map(move |index| Branching {
-            position: self.node(index).position(),
-            child: self.child_of(index),
-        })
+        (0..self.len()).map(move |index| self.branching(index))
+    }
+
+    /// The nodes that lead to the same child as node `index`.
+    pub fn sharing(self, index: usize) -> Range<usize> {
+        let is_same = |other: &usize| self.slot(*other) == self.slot(index);
+        let start = index - (0..index).rev().take_while(is_same).count();
+        start..index + (index..self.len()).take_while(is_same).count()
     }
 
     #[inline(always)]
@@ -105,6 +115,48 @@ impl PageMut<'_> {
         }
         self.set_link(self.page().as_child().describing(count, links.len(), height));
         self.link_nodes() && self.page().as_child().count() == count
+    }
+
+    /// Replaces the leaf under the nodes of `span` by the leaves that it was cut into, without
+    /// linking the whole page again. `links` are theirs, and there is room for them.
+    /// False, with nothing changed, unless they have every position that the span has.
+    #[must_use]
+    pub fn split_child(&mut self, span: Range<usize>, links: &[Branching]) -> bool {
+        let (page, own) = (self.page(), self.page().as_child());
+        let mut kept =
+            (span.start + 1..span.end).map(|index| page.node(index).position()).peekable();
+        let is_new = |index: &usize| kept.next_if_eq(&links[*index].position).is_none();
+        let mut added: Vec<usize> = (1..links.len()).filter(is_new).collect();
+        if kept.next().is_some() {
+            return false;
+        }
+        let (slot, records) = (page.slot(span.start), page.payloads_start());
+        let leaves = || links.chunk_by(|a, b| a.child == b.child);
+        let count = own.count() - page.child(slot).count()
+            + leaves().map(|l| l[0].child.count()).sum::<u64>();
+
+        // Ancestors first, so that each new node cuts one link in two.
+        added.sort_unstable_by_key(|index| links[*index].position);
+        for (done, index) in added.iter().enumerate() {
+            let to_come = added[done..].iter().filter(|other| *other < index).count();
+            let cut = span.start + index - to_come - 1;
+            let parting = Difference { position: links[*index].position, side: Side::Right };
+            self.insert_node(&(cut..=cut), parting, record_at(slot));
+            self.set_link(own.describing(count, own.nodes() + done + 1, own.height()));
+        }
+
+        let growth = (leaves().count() - 1) * Child::SIZE;
+        self.0.copy_within(records..record_at(slot), records - growth);
+        self.move_payloads(span.start + links.len(), -(growth as isize));
+        let mut nodes = span.start..;
+        for (slot, shared) in (slot..).zip(leaves()) {
+            shared[0].child.write(self.0, record_at(slot));
+            for index in nodes.by_ref().take(shared.len()) {
+                self.set_node(index, self.page().node(index).with_payload(record_at(slot)));
+            }
+        }
+        self.set_link(own.describing(count, own.nodes() + added.len(), own.height()));
+        true
     }
 
     /// Replaces a child by one that holds the same stretch of the trie, and keeps the count right.

@@ -150,7 +150,10 @@ impl<'a> Page<'a> {
         let (left, right) = (node.link(Side::Left), node.link(Side::Right));
         let (if_no, if_yes) = (self.node(left.index()), self.node(right.index()));
         match node.position().answer(key) {
-            Some(answer) => (select_unpredictable(answer, right, left), select_unpredictable(answer, if_yes, if_no)),
+            Some(answer) => (
+                select_unpredictable(answer, right, left),
+                select_unpredictable(answer, if_yes, if_no),
+            ),
             None => {
                 std::hint::cold_path();
                 (left, if_no)

@@ -74,6 +74,8 @@ pub struct Pager {
     committed: Generation,
     /// The memory that the transaction has taken and not freed.
     fresh: BTreeSet<(Generation, Resource)>,
+    /// One of those that is idle. A page is often given up just before the next is made.
+    spare_frame: Option<u64>,
     /// The pages of the file that it has taken, by generation, freed since or not.
     written: Vec<(Generation, Runs)>,
     estate: Arc<Estate>,
@@ -95,6 +97,7 @@ impl Pager {
             generation: durable,
             committed: durable,
             fresh: BTreeSet::new(),
+            spare_frame: None,
             written: Vec::new(),
             estate: Arc::default(),
         })
@@ -112,6 +115,7 @@ impl Pager {
 
     /// Makes the present pages a version to read or come back to.
     pub fn freeze(&mut self) -> Hold {
+        self.release_spare();
         let hold = self.versions.push(self.generation, self.usage);
         self.generation.0 += 1;
         hold
@@ -149,6 +153,7 @@ impl Pager {
 
     /// Undoes all since a savepoint or the last commit. Says whether that freed pages of the file.
     pub fn rewind(&mut self, to: &Hold) -> bool {
+        self.release_spare();
         let first_undone = Generation(to.generation().0 + 1);
         self.usage = self.versions.rewind(to.generation());
         self.space.discard_staged();

@@ -69,10 +69,20 @@ impl Pager {
 
     #[inline]
     fn new_frame(&mut self) -> Result<u64> {
+        self.usage.dirty += PAGE_SIZE;
+        if let Some(address) = self.spare_frame.take() {
+            return Ok(address);
+        }
         let address = self.heap.take_frame()?;
         self.fresh.insert((self.generation, Resource::Frame(address)));
-        self.usage.dirty += PAGE_SIZE;
         Ok(address)
+    }
+
+    /// Ends the present generation's use of the spare frame.
+    pub(super) fn release_spare(&mut self) {
+        if let Some(address) = self.spare_frame.take() {
+            self.give_up(self.generation, Resource::Frame(address));
+        }
     }
 
     #[inline(never)]
@@ -131,7 +141,12 @@ impl PagesMut for Pager {
             Place::File { page, .. } => self.give_up_pages(self.born(page, generation), page, 1),
             Place::Memory { address } => {
                 self.usage.dirty -= PAGE_SIZE;
-                self.give_up(generation(self.space.view()).unwrap_or_default(), Resource::Frame(address));
+                let born = generation(self.space.view()).unwrap_or_default();
+                if born == self.generation && self.spare_frame.is_none() {
+                    self.spare_frame = Some(address);
+                } else {
+                    self.give_up(born, Resource::Frame(address));
+                }
             }
         }
     }

@@ -41,14 +41,13 @@ pub struct Space {
     staged_at: PageNo,
     /// Writes are cut at multiples of this.
     run_bytes: usize,
-    read_ahead: bool,
+    tuning: Tuning,
 }
 
 impl Space {
     /// The file has at least `end` pages.
     pub fn new(file: File, end: PageNo, tuning: &Tuning) -> Result<Self> {
-        let map = Mapping::new(&file, end, None)?;
-        map.advise(tuning.read_ahead);
+        let map = Mapping::new(&file, end, tuning.reads_ahead(end.offset()), None)?;
         Ok(Self {
             file,
             free: Runs::default(),
@@ -61,7 +60,7 @@ impl Space {
             staged: Vec::new(),
             staged_at: end,
             run_bytes: tuning.write_run(),
-            read_ahead: tuning.read_ahead,
+            tuning: *tuning,
         })
     }
 
@@ -112,7 +111,8 @@ impl Space {
         }
         for mut part in parts {
             while !part.is_empty() {
-                let into_run = (self.staged_at.offset() as usize + self.staged.len()) % self.run_bytes;
+                let into_run =
+                    (self.staged_at.offset() as usize + self.staged.len()) % self.run_bytes;
                 if into_run == 0 {
                     self.flush()?;
                 }
@@ -150,8 +150,8 @@ impl Space {
             self.file.start_sync(pages.start.offset()..pages.end.offset());
         }
         if !self.map.covers(pages.end) {
-            let larger = Mapping::new(&self.file, pages.end, Some(&self.map))?;
-            larger.advise(self.read_ahead);
+            let read_ahead = self.tuning.reads_ahead(pages.end.offset());
+            let larger = Mapping::new(&self.file, pages.end, read_ahead, Some(&self.map))?;
             self.outgrown.push(std::mem::replace(&mut self.map, Arc::new(larger)));
         }
         (pages.start.0..pages.end.0).for_each(|page| self.map.set_verified(PageNo(page), false));
@@ -179,6 +179,14 @@ impl<'a> Pages<'a> for &'a Space {
     #[inline(always)]
     fn prefetch(self, child: Child) {
         self.view().prefetch(child);
+    }
+
+    fn expect_children(self, branch: Page<'_>, slots: Range<usize>) {
+        self.view().expect_children(branch, slots);
+    }
+
+    fn prefetch_whole(self, child: Child) {
+        self.view().prefetch_whole(child);
     }
 
     fn prefetch_header(self, child: Child) {

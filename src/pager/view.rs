@@ -6,11 +6,12 @@
 //! never name memory: `page` does not let them, even if the disk changes a verified page.
 #![allow(unsafe_code)]
 
+use std::ops::Range;
 use std::ptr::with_exposed_provenance;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use memmap2::MmapRaw;
+use memmap2::{Advice, MmapRaw};
 
 use crate::disk::File;
 use crate::error::Result;
@@ -26,39 +27,45 @@ const PAST_THE_END: &str = "a link leads past the end of the file";
 pub struct Mapping {
     raw: Arc<MmapRaw>,
     address: usize,
+    /// If the kernel does not read ahead, scans and extents ask for what they will need.
+    read_ahead: bool,
     /// A bit for each page, set once the page, or the extent that starts there, is verified.
     verified: Box<[AtomicU64]>,
 }
 
 impl Mapping {
-    pub fn new(file: &File, pages: PageNo, older: Option<&Self>) -> Result<Self> {
-        let map = Self::of(file.map(pages.offset())?);
+    pub fn new(file: &File, pages: PageNo, read_ahead: bool, older: Option<&Self>) -> Result<Self> {
+        let map = Self::of(file.map(pages.offset())?, read_ahead);
+        if !read_ahead {
+            // Only speed depends on advice.
+            let _ = map.raw.advise(Advice::Random);
+        }
         for (new, old) in map.verified.iter().zip(older.into_iter().flat_map(|map| &map.verified)) {
             new.store(old.load(Relaxed), Relaxed);
         }
         Ok(map)
     }
 
-    fn of(raw: Arc<MmapRaw>) -> Self {
+    fn of(raw: Arc<MmapRaw>, read_ahead: bool) -> Self {
         // SAFETY: zero is a valid `AtomicU64`. Memory that starts as zeros costs nothing until used.
         let verified: Box<[AtomicU64]> =
             unsafe { Box::new_zeroed_slice(raw.len().div_ceil(64 * PAGE_SIZE)).assume_init() };
-        Self { address: raw.as_ptr().expose_provenance(), raw, verified }
+        Self { address: raw.as_ptr().expose_provenance(), raw, read_ahead, verified }
     }
 
     pub fn unverified(&self) -> Self {
-        Self::of(self.raw.clone())
+        Self::of(self.raw.clone(), self.read_ahead)
     }
 
     pub fn covers(&self, end: PageNo) -> bool {
         end.offset() <= self.raw.len() as u64
     }
 
-    /// Tells the kernel whether to read around a page that is not in its cache.
-    pub fn advise(&self, read_ahead: bool) {
-        let advice = if read_ahead { memmap2::Advice::Normal } else { memmap2::Advice::Random };
-        // Only speed depends on it.
-        let _ = self.raw.advise(advice);
+    /// Asks the kernel to start fetching these pages.
+    fn expect(&self, pages: Range<PageNo>) {
+        let len = pages.end.offset() - pages.start.offset();
+        let _ =
+            self.raw.advise_range(Advice::WillNeed, pages.start.offset() as usize, len as usize);
     }
 
     #[inline(always)]
@@ -131,6 +138,11 @@ impl<'a> View<'a> {
             Place::File { .. } => return Err(extent.place.damaged(PAST_THE_END)),
             Place::Memory { .. } => extent.len as usize,
         };
+        if let Some(page) =
+            extent.place.page().filter(|_| !self.map.read_ahead && extent.pages() > 2)
+        {
+            self.map.expect(page..page.plus(extent.pages()));
+        }
         let start = with_exposed_provenance(self.address(extent.place));
         // SAFETY: as for a page; in memory, the link was made from a buffer of this length.
         Ok(unsafe { std::slice::from_raw_parts(start, len) })
@@ -199,6 +211,21 @@ impl<'a> Pages<'a> for View<'a> {
             let records = (child.nodes() * Child::SIZE / 3).next_multiple_of(CACHE_LINE);
             prefetch(address.wrapping_add(PAGE_SIZE - records), records);
         }
+    }
+
+    fn expect_children(self, branch: Page<'_>, slots: Range<usize>) {
+        if !self.map.read_ahead {
+            let pages: Vec<_> =
+                slots.filter_map(|slot| branch.child(slot).place().page()).collect();
+            for run in pages.chunk_by(|a, b| a.plus(1) == *b) {
+                self.map.expect(run[0]..run[0].plus(run.len() as u32));
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn prefetch_whole(self, child: Child) {
+        prefetch(self.address(child.place()), PAGE_SIZE);
     }
 
     #[inline(always)]

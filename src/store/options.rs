@@ -71,10 +71,12 @@ impl Options {
         Self { lock_timeout, ..self }
     }
 
-    /// Whether the kernel reads around each page that it has to fetch. The default is yes, which
-    /// suits scans and stores that fit in memory. Turn it off for point reads of a larger store.
+    /// Whether the kernel reads around each page that it has to fetch. That warms a store quickly,
+    /// but makes point reads of one that does not fit in memory very slow. By default it does,
+    /// unless the file is over half of the memory that Linux allows the process when it is mapped.
+    /// Scans read ahead either way.
     pub fn read_ahead(mut self, read_ahead: bool) -> Self {
-        self.tuning.read_ahead = read_ahead;
+        self.tuning.read_ahead = Some(read_ahead);
         self
     }
 

@@ -2,6 +2,8 @@
 //!
 //! Every change takes a root and gives the new one. After an error the old root is not to be used.
 
+use std::ops::Range;
+
 use super::leaves::{CONTRADICTION, Fill, Run, THIN};
 use super::links::{self, Links};
 use super::{Pages, PagesMut, Root, Trie};
@@ -65,6 +67,10 @@ impl<P: PagesMut> Editor<P> {
             let index = page.find(key);
             child = page.child_of(index);
             pages.prefetch(child);
+            if child.is_leaf() {
+                // The change will move or copy much of it.
+                pages.prefetch_whole(child);
+            }
             self.path.push(Step::through(page, index));
             page = pages.page(child)?;
         }
@@ -135,8 +141,7 @@ impl<P: PagesMut> Editor<P> {
             let leaf = page.page().as_child();
             return self.propagate(leaf).map(Some);
         }
-        let (links, at) = self.open_parent(found.leaf)?;
-        self.recut(links, at, |run| run.insert(&subtree, parting, payload) + 1 == run.len())
+        self.split_leaf(found.leaf, |run| run.insert(&subtree, parting, payload) + 1 == run.len())
     }
 
     fn lone_leaf(&mut self, payload: Payload<'_>) -> Result<Child> {
@@ -145,18 +150,47 @@ impl<P: PagesMut> Editor<P> {
         self.build_leaf(&run, 0..1)
     }
 
-    /// Changes the leaf under link `at` in a way that may overfill it or call for new links.
-    /// `change` says whether it added a last entry: more such are likely, so leaves are left full.
+    /// Changes the leaf under link `at` in a way that may overfill it or call for new links, and
+    /// gives the span of those. `change` says whether it added a last entry: more such are
+    /// likely, so leaves are left full.
     fn recut(
         &mut self,
-        mut links: Links,
+        links: &mut Links,
         at: usize,
         change: impl FnOnce(&mut Run) -> bool,
-    ) -> Result<Root> {
-        let span = links::sharing(&links, at);
+    ) -> Result<Range<usize>> {
+        let span = links::sharing(links, at);
         let mut run = self.take_run(&links[span.clone()])?;
         let fill = if change(&mut run) { Fill::Full } else { Fill::Even };
-        self.fill_leaves(&mut links, span, &run, fill)?;
+        self.fill_leaves(links, span, &run, fill)
+    }
+
+    /// Makes a change that overfills the leaf at the end of the path.
+    fn split_leaf(&mut self, leaf: Child, change: impl FnOnce(&mut Run) -> bool) -> Result<Root> {
+        let Some(step) = self.path.pop() else {
+            let mut links = links::single(leaf);
+            self.recut(&mut links, 0, change)?;
+            return self.pack(links);
+        };
+        // The leaf's links and one on each side are all that its new links depend on.
+        let parent = self.pages.view().page(step.branch)?;
+        let (span, len, slots) = (parent.sharing(step.index), parent.len(), parent.slots());
+        let near = span.start.saturating_sub(1)..len.min(span.end + 1);
+        let mut window: Links = near.clone().map(|index| parent.branching(index)).collect();
+        let placed = self.recut(&mut window, span.start - near.start, change)?;
+        let new = &window[placed];
+
+        let mut branch = step.branch;
+        if self.holds(len - span.len() + new.len(), slots - 1 + links::by_child(new).count()) {
+            let mut page = self.pages.writable(branch)?;
+            let is_done = page.split_child(span.clone(), new);
+            branch = page.page().as_child();
+            if is_done {
+                return self.propagate(branch).map(Some);
+            }
+        }
+        let mut links = self.open_branch(branch)?;
+        links::replace(&mut links, span, new.iter().copied());
         self.settle(links)
     }
 
@@ -175,8 +209,7 @@ impl<P: PagesMut> Editor<P> {
             let leaf = page.page().as_child();
             return self.propagate(leaf).map(Some);
         }
-        let (links, at) = self.open_parent(found.leaf)?;
-        self.recut(links, at, |run| {
+        self.split_leaf(found.leaf, |run| {
             run.replace(found.index, payload);
             false
         })
@@ -213,7 +246,8 @@ impl<P: PagesMut> Editor<P> {
         let within = Difference::between(key, self.trie(None).key_at(page, index)?);
         let within = within.ok_or_else(|| leaf.place().damaged(CONTRADICTION))?;
         let subtree = page.subtree(index, within.position);
-        self.recut(links, at, |run| run.insert(&subtree, within, payload) + 1 == run.len())
+        self.recut(&mut links, at, |run| run.insert(&subtree, within, payload) + 1 == run.len())?;
+        self.settle(links)
     }
 
     /// The new root, if the key was there.

@@ -45,6 +45,15 @@ impl<'a, P: Pages<'a>> Trie<P> {
                 Side::Right => cursor.base + cursor.leaf.len() as u64,
             };
             if child.is_leaf() && (base..base + child.count()).contains(&rank) {
+                // Seldom enough that a short scan is unlikely to pay for it.
+                if slot % 16 == 1 {
+                    let ahead = if side == Side::Left {
+                        slot.saturating_sub(48)..slot
+                    } else {
+                        slot..parent.slots().min(slot + 48)
+                    };
+                    self.pages.expect_children(parent, ahead);
+                }
                 if step(slot) < parent.slots() {
                     self.pages.prefetch(parent.child(step(slot)));
                 }

@@ -173,7 +173,13 @@ impl<P: PagesMut> Editor<P> {
 
     /// Copies the leaves that `links` lead to.
     pub(super) fn read_run(&self, links: &[Branching]) -> Result<Run> {
-        let mut run = Run::default();
+        // With room for the entry that is often added.
+        let (leaves, entries) =
+            links::by_child(links).fold((1, 1), |(n, sum), l| (n + 1, sum + l[0].child.nodes()));
+        let mut run = Run {
+            bytes: Vec::with_capacity(leaves * CAPACITY),
+            items: Vec::with_capacity(entries),
+        };
         for shared in links::by_child(links) {
             run.push_leaf(shared[0].position, self.pages.view().page_to_copy(shared[0].child)?);
         }

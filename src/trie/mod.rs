@@ -23,6 +23,8 @@ pub use splice::Batch;
 pub use sweep::Task;
 pub use walk::{Visit, walk_pages};
 
+use std::ops::Range;
+
 use crate::error::Result;
 use crate::page::{Child, Extent, Page, PageMut, verify_checksum};
 
@@ -47,6 +49,11 @@ pub trait Pages<'a>: Copy {
 
     /// Starts fetching what a search of this page will read.
     fn prefetch(self, child: Child);
+
+    /// Starts reading these children from the disk, if the kernel would not do so by itself.
+    fn expect_children(self, branch: Page<'_>, slots: Range<usize>);
+
+    fn prefetch_whole(self, child: Child);
 
     /// Starts fetching the header alone.
     fn prefetch_header(self, child: Child);

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::page::{Branching, CAPACITY, Child, Height, branch_size};
 
 impl<P: PagesMut> Editor<P> {
-    fn holds(&self, nodes: usize, children: usize) -> bool {
+    pub(super) fn holds(&self, nodes: usize, children: usize) -> bool {
         nodes <= self.pages.max_nodes() && branch_size(nodes, children) <= CAPACITY
     }
 

@@ -84,7 +84,8 @@ impl<'a, P: Pages<'a>> Trie<P> {
         count: usize,
         values: &mut Vec<Option<&'a [u8]>>,
     ) -> Result<()> {
-        let mut descending = LaneSet { numbers: std::array::from_fn(|number| number as u8), len: count };
+        let mut descending =
+            LaneSet { numbers: std::array::from_fn(|number| number as u8), len: count };
         while descending.len > 0 {
             // One node of each lane in turn. Unlike a single lookup, this has other work to do
             // during a miss, so it fetches only the few lines that a walk needs.

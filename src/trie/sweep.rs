@@ -80,7 +80,9 @@ impl<P: PagesMut> Editor<P> {
                 let Some(step) = self.path.pop() else { return Ok((child, None)) };
                 let parent = self.relink(step, child)?;
                 let page = self.pages.view().page(parent)?;
-                if let Some(next) = (step.index..page.len()).find(|at| page.slot(*at) > step.slot) {
+                if let Some(next) =
+                    Some(page.sharing(step.index).end).filter(|next| *next < page.len())
+                {
                     child = self.enter(parent, next)?;
                     break;
                 }
@@ -137,7 +139,11 @@ impl<P: PagesMut> Editor<P> {
     fn repack(&mut self, branch: Child, task: &Task) -> Result<Option<Links>> {
         let fill = if *task == Task::Repack { Fill::Full } else { Fill::Roomy };
         let is_loose = |child: Child| child.is_leaf() && (child.in_memory() || fill == Fill::Full);
-        let mut links: Links = self.pages.view().page_to_copy(branch)?.branchings().collect();
+        let page = self.pages.view().page_to_copy(branch)?;
+        if *task == Task::Repack {
+            self.pages.view().expect_children(page, 0..page.slots());
+        }
+        let mut links: Links = page.branchings().collect();
         let (mut end, mut changed) = (links.len(), false);
         while end > 0 {
             let loose = links[..end].iter().rev().take_while(|link| is_loose(link.child)).count();

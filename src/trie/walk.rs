@@ -38,8 +38,7 @@ pub fn walk_pages<'a, E>(
         let Some(page) = visit(&at)?.filter(|_| !at.child.is_leaf()) else { continue };
         let (mut end, mut rank) = (page.len(), at.rank + at.child.count());
         while end > 0 {
-            let slot = page.slot(end - 1);
-            let start = (0..end).rev().take_while(|i| page.slot(*i) == slot).last().unwrap_or(0);
+            let (slot, start) = (page.slot(end - 1), page.sharing(end - 1).start);
             rank -= page.child(slot).count();
             stack.push(Visit {
                 child: page.child(slot),

@@ -13,17 +13,19 @@ use crate::report::{self, Table};
 use crate::scratch::Scratch;
 use crate::stores::{MEMORY, Patkv, Store};
 
-/// The commits in the log at scale 1, and the new keys in each.
+/// The commits in the log at scale 1.
 const COMMITS: usize = 2_000;
-const KEYS_A_COMMIT: usize = 10;
+/// The new keys in each. Replay copies every leaf that the log touches: the short log touches about
+/// as many in both stores, and the long one most of the leaves that the small store has.
+const KEYS_A_COMMIT: [usize; 2] = [1, 10];
 
 const OPEN: &str = "Open";
 const OPEN_AND_COMMIT: &str = "Open and commit one key";
 
 /// The entries in the log. Their numbers are beyond those of any store.
-fn logged(commits: usize) -> Entries {
+fn logged(keys: usize) -> Entries {
     let first = usize::MAX / 2;
-    SetName::random_entries(first..first + commits * KEYS_A_COMMIT).collect()
+    SetName::random_entries(first..first + keys).collect()
 }
 
 /// Runs the work and prints its table.
@@ -34,11 +36,15 @@ pub fn run(args: &Args) -> Result<()> {
         scratch.fill(&Patkv::open(scratch.path(), MEMORY, true)?, &set.entries)?;
         stores.push((set.len(), scratch));
     }
+    KEYS_A_COMMIT.into_iter().try_for_each(|keys| measure(args, &stores, keys))
+}
+
+fn measure(args: &Args, stores: &[(usize, Scratch)], keys: usize) -> Result<()> {
     let commits = args.scaled(COMMITS).min(COMMITS);
-    let (entries, mut times, mut log_bytes) = (logged(commits), Samples::default(), 0);
+    let (entries, mut times, mut log_bytes) = (logged(commits * keys), Samples::default(), 0);
     for turn in 0..args.rounds * args.passes {
-        for (len, scratch) in rotated(&stores, turn) {
-            let mut child = Child::start("reopen", scratch.path(), &[&commits.to_string()])?;
+        for (len, scratch) in rotated(stores, turn) {
+            let mut child = Child::start("reopen", scratch.path(), &[&commits.to_string(), &keys.to_string()])?;
             [log_bytes] = child.read_numbers()?;
             child.kill()?;
 
@@ -65,7 +71,7 @@ pub fn run(args: &Args) -> Result<()> {
     }
     let note = format!(
         "Random keys, with the files in the kernel's cache. The log has {commits} commits of \
-         {KEYS_A_COMMIT} new keys, {} in all.",
+         {keys} new keys, {} in all.",
         report::size(Some(log_bytes as f64))
     );
     table.print("Opening after a kill", &note);
@@ -77,13 +83,14 @@ pub fn run(args: &Args) -> Result<()> {
 pub struct Job {
     store: PathBuf,
     commits: usize,
+    keys: usize,
 }
 
 impl Job {
     /// Does the job in this process.
     pub fn run(&self) -> Result<()> {
         let store = Patkv::open(&self.store, MEMORY, true)?;
-        store.put_in_batches(&logged(self.commits), KEYS_A_COMMIT)?;
+        store.put_in_batches(&logged(self.commits * self.keys), self.keys)?;
         println!("{}", store.0.stats()?.log_bytes);
         // Should the parent die first, its end of the pipe closes and this returns.
         std::io::stdin().read_to_end(&mut Vec::new())?;

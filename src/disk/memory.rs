@@ -1,0 +1,37 @@
+//! How much memory the kernel has for caching this process's files.
+
+use std::fs;
+use std::path::Path;
+
+/// The least of the machine's memory and the limits of the process's control groups, on Linux.
+pub fn memory_limit() -> Option<u64> {
+    let machine = fs::read_to_string("/proc/meminfo").ok()?;
+    let machine = machine.split_whitespace().nth(1)?.parse::<u64>().ok()? * 1024;
+    let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limits = groups.lines().filter_map(limit_files).flatten();
+    let limits = limits.filter_map(|file| fs::read_to_string(file).ok()?.trim().parse().ok());
+    limits.chain([machine]).min()
+}
+
+/// The files with the memory limits of the group that a line of `/proc/self/cgroup` names, and of
+/// the groups above it.
+fn limit_files(line: &str) -> Option<Vec<String>> {
+    let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+    let (mount, file) = match controllers {
+        "" => ("/sys/fs/cgroup", "memory.max"),
+        "memory" => ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
+        _ => return None,
+    };
+    Some(Path::new(group).ancestors().map(|at| format!("{mount}{}/{file}", at.display())).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn both_versions_of_control_groups_are_found() {
+        let first = |line| super::limit_files(line).map(|files| (files[0].clone(), files.len()));
+        assert_eq!(first("0::/a/b"), Some(("/sys/fs/cgroup/a/b/memory.max".into(), 3)));
+        let old = "/sys/fs/cgroup/memory/a/memory.limit_in_bytes";
+        assert_eq!((first("4:memory:/a"), first("3:cpu:/a")), (Some((old.into(), 2)), None));
+    }
+}
