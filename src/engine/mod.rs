@@ -10,9 +10,7 @@ mod follower;
 mod locks;
 mod manifest;
 mod recovery;
-mod replay;
 mod superblock;
-mod tables;
 mod writer;
 
 pub use catalog::{Catalog, TableMeta};

@@ -123,6 +123,10 @@ impl Medium {
         self.durable_exists |= own_too;
     }
 
+    pub fn bytes(&self, name: &str) -> &[u8] {
+        &self.inodes[self.names[name]].cache
+    }
+
     /// The bytes of a file, to damage.
     pub fn file(&mut self, name: &str) -> &mut Vec<u8> {
         &mut self.inodes[self.names[name]].cache

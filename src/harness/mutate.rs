@@ -6,8 +6,8 @@ use super::disk::SimDisk;
 use super::keys::{Family, Keys};
 use super::medium::Medium;
 use super::{Dice, model};
-use crate::bytes::{array, crc_around, set, u32_at};
-use crate::page::{HEADER_SIZE, Kind, PAGE_SIZE, Page};
+use crate::bytes::{array, crc_around, set, u32_at, u64_at};
+use crate::page::{HEADER_SIZE, Kind, PAGE_SIZE, Page, PageBuf};
 use crate::{Error, Options, Result, Store};
 
 const LOG_START: usize = 4096;
@@ -49,7 +49,8 @@ impl Sample {
             records.push(LOG_START + store.stats()?.log_bytes as usize);
             on_commit(&store);
         }
-        let medium = disk.machine().medium.clone();
+        let mut medium = disk.machine().medium.clone();
+        medium.inodes.iter_mut().for_each(|inode| inode.sync(inode.unsynced_len()));
         Ok(Self { medium, records })
     }
 }
@@ -70,31 +71,42 @@ static SAMPLE: LazyLock<(Sample, Vec<Flat>)> = LazyLock::new(|| {
     (sample, states)
 });
 
-/// Makes every checksum right again, from the leaves up to the superblocks and the log's header.
-pub fn reseal(medium: &mut Medium, pristine: &[u8]) {
-    let mut units: Vec<_> = (2..pristine.len() / PAGE_SIZE)
-        .filter_map(|number| {
-            let (at, bytes) = (number * PAGE_SIZE, array(pristine, number * PAGE_SIZE));
-            let extent_len = HEADER_SIZE + u32_at(&bytes, 8) as usize;
-            match Page(&bytes).kind().filter(|_| u32_at(&bytes, 0) as usize == number)? {
-                Kind::Extent => Some((0, at, extent_len)),
-                Kind::Leaf | Kind::Branch => {
-                    Some((1 + Page(&bytes).as_child().height().0, at, PAGE_SIZE))
-                }
-                Kind::Manifest => Some((u16::MAX, at, extent_len)),
-            }
-        })
-        .collect();
+/// A page or extent: its start, its length, and the places that repeat its checksum.
+type Unit = (usize, usize, Vec<usize>);
+
+/// The pages and extents of a data file, each before those that link to it.
+fn units(data: &[u8]) -> Vec<Unit> {
+    let unit = |(number, bytes): (usize, &PageBuf)| {
+        let extent_len = HEADER_SIZE + u32_at(bytes, 8) as usize;
+        let (order, len) =
+            match Page(bytes).kind().filter(|_| u32_at(bytes, 0) as usize == number)? {
+                Kind::Extent => (0, extent_len),
+                Kind::Leaf | Kind::Branch => (1 + Page(bytes).as_child().height().0, PAGE_SIZE),
+                Kind::Manifest => (u16::MAX, extent_len),
+            };
+        let links = (0..data.len() - 8).filter(|link| u64_at(data, *link) == u64_at(bytes, 0));
+        Some((order, (number * PAGE_SIZE, len, links.collect())))
+    };
+    let mut units: Vec<_> =
+        data.as_chunks().0.iter().enumerate().skip(2).filter_map(unit).collect();
     units.sort_unstable();
+    units.into_iter().map(|(_, unit)| unit).collect()
+}
+
+/// Makes every checksum of a changed sample right again, from the leaves up to the log's header.
+pub fn reseal(medium: &mut Medium) {
+    let pristine = SAMPLE.0.medium.bytes("data");
+    static UNITS: LazyLock<Vec<Unit>> = LazyLock::new(|| units(SAMPLE.0.medium.bytes("data")));
     let data = medium.file("data");
     data.resize(pristine.len(), 0);
-    for (_, at, len) in units {
-        let Some(unit) = data.get(at..at + len) else { continue };
-        let (old, checksum) = (&pristine[at..at + 8], crc_around(unit, 4).to_le_bytes());
-        if old[4..] != checksum {
-            let links: Vec<_> =
-                (0..data.len() - 8).filter(|link| data[*link..*link + 8] == *old).collect();
-            links.into_iter().chain([at]).for_each(|link| set(data, link + 4, &checksum));
+    for (at, len, links) in &*UNITS {
+        let Some(unit) = data.get(*at..at + len) else { continue };
+        let checksum = crc_around(unit, 4).to_le_bytes();
+        for link in links {
+            // A link that has been pointed elsewhere keeps the checksum that it was given.
+            if link == at || u64_at(data, *link) == u64_at(pristine, *at) {
+                set(data, link + 4, &checksum);
+            }
         }
     }
     for at in [0, PAGE_SIZE] {
@@ -179,15 +191,14 @@ fn scramble(dice: &mut Dice, file: &mut Vec<u8>, starts: &[usize], len: usize) {
 pub fn fuzz_data(input: &[u8]) {
     let (sample, states) = &*SAMPLE;
     let (mut dice, mut medium) = (Dice::scripted(input), sample.medium.clone());
-    let pristine = medium.file("data").clone();
-    let pages: Vec<_> = (0..pristine.len()).step_by(PAGE_SIZE).collect();
+    let pages: Vec<_> = (0..medium.file("data").len()).step_by(PAGE_SIZE).collect();
     let mode = dice.below(8);
     match mode {
         0 => *medium.file("data") = input.into(),
         _ => scramble(&mut dice, medium.file("data"), &pages, PAGE_SIZE),
     }
     if mode > 1 {
-        reseal(&mut medium, &pristine);
+        reseal(&mut medium);
     }
     if mode > 4 {
         // Without commits to replay, opening reads no page, so more damage reaches the calls.

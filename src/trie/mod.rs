@@ -19,7 +19,6 @@ mod walk;
 pub use edit::Editor;
 pub use iter::Entries;
 pub use prefixes::PrefixEntries;
-pub use splice::Batch;
 pub use sweep::Task;
 pub use walk::{Visit, walk_pages};
 

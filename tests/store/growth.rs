@@ -157,12 +157,12 @@ fn readers_that_outlast_hundreds_of_writers_pin_only_their_own_pages() -> Result
     edit(&Store::open(&path)?, |table| table.extend(entries.clone()));
     let (reader, mut held) = (read_only(&path), Vec::new());
     let one_copy = reader.stats()?.file_bytes;
-    for round in 0..600 {
+    for (round, (key, _)) in entries.iter().enumerate().take(600) {
         if round % 200 == 0 {
             let snapshot = reader.snapshot()?;
             held.push((contents(&snapshot), snapshot));
         }
-        Store::open(&path)?.put(&entries[round].0, round.to_string())?;
+        Store::open(&path)?.put(key, round.to_string())?;
     }
     assert!(reader.stats()?.file_bytes < 5 * one_copy);
     assert!(held.iter().all(|(then, snapshot)| contents(snapshot) == *then));

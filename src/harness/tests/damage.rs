@@ -3,6 +3,7 @@
 use super::{disk_of, refusal, sample};
 use crate::bytes::{array, set};
 use crate::engine::Manifest;
+use crate::harness::disk::SimDisk;
 use crate::harness::medium::Medium;
 use crate::harness::model::{Model, contents};
 use crate::harness::mutate::{exercise, options, reseal};
@@ -12,13 +13,9 @@ use crate::trie::Pages;
 use crate::trie::walk_pages;
 use crate::{Damage, Error, Result};
 
-fn read(medium: Medium) -> Result<Model> {
-    contents(&disk_of(medium).store(&options().read_only(true))?.snapshot()?)
-}
-
 /// Says whether the damage was noticed.
-fn is_right_or_refused(medium: Medium, expected: &Model) -> bool {
-    match read(medium) {
+fn is_right_or_refused(disk: &SimDisk, expected: &Model) -> bool {
+    match disk.store(&options().read_only(true)).and_then(|store| contents(&store.snapshot()?)) {
         Ok(found) => assert!(found == *expected, "damage was misread"),
         Err(Error::Damaged(_)) => return true,
         Err(other) => panic!("{other}"),
@@ -44,14 +41,16 @@ fn pages(medium: &Medium) -> Vec<Child> {
 
 #[test]
 fn any_byte_flipped_gives_the_right_data_or_an_error() {
-    let (mut sample, states) = sample(0);
+    let (sample, states) = sample(0);
     let used: Vec<_> = pages(&sample.medium).into_iter().map(offset).collect();
-    for (name, len) in [("data", sample.medium.file("data").len()), ("wal", 4096)] {
+    let (lens, disk) = ([sample.medium.bytes("data").len(), 4096], disk_of(sample.medium));
+    for (name, len) in ["data", "wal"].into_iter().zip(lens) {
         for at in 0..len {
-            let mut medium = sample.medium.clone();
-            medium.file(name)[at] ^= 1 << (at % 8);
-            let noticed = is_right_or_refused(medium, &states[0]);
+            let flip = || disk.machine().medium.file(name)[at] ^= 1 << (at % 8);
+            flip();
+            let noticed = is_right_or_refused(&disk, &states[0]);
             assert!(noticed || name == "wal" || !used.contains(&(at / PAGE_SIZE * PAGE_SIZE)));
+            flip();
         }
     }
 }
@@ -71,7 +70,7 @@ fn any_page_zeroed_or_stale_gives_the_right_data_or_an_error() {
         for page in stale.into_iter().chain([&[0; PAGE_SIZE][..]]) {
             let mut medium = new.clone();
             set(medium.file("data"), at, page);
-            noticed += usize::from(is_right_or_refused(medium, &expected));
+            noticed += usize::from(is_right_or_refused(&disk_of(medium), &expected));
         }
     }
     assert!(noticed as u64 >= store.stats().unwrap().used_pages);
@@ -83,7 +82,7 @@ fn a_file_cut_at_any_length_gives_all_the_data_or_an_error() {
     for len in (0..sample.medium.file("data").len()).step_by(61) {
         let mut medium = sample.medium.clone();
         medium.file("data").truncate(len);
-        assert!(is_right_or_refused(medium, &states[2]));
+        assert!(is_right_or_refused(&disk_of(medium), &states[2]));
     }
 }
 
@@ -130,9 +129,9 @@ fn a_damaged_superblock_never_opens_an_older_state() {
 /// Changes the sample's data file, makes its checksums right, and gives what the checker finds.
 fn forge(change: impl FnOnce(&mut Vec<u8>, &[Child])) -> Vec<Damage> {
     let (mut sample, _) = sample(0);
-    let (pristine, pages) = (sample.medium.file("data").clone(), pages(&sample.medium));
+    let pages = pages(&sample.medium);
     change(sample.medium.file("data"), &pages);
-    reseal(&mut sample.medium, &pristine);
+    reseal(&mut sample.medium);
     exercise(&disk_of(sample.medium.clone()));
     match disk_of(sample.medium).store(&options().read_only(true)) {
         Ok(store) => store.check_all().unwrap().problems,

@@ -55,7 +55,7 @@ fn a_hole_among_unsynced_commits_is_a_tail_that_never_comes_back() {
         tx.table("main").unwrap().put(key, "1").unwrap();
         tx.commit().unwrap();
     };
-    ["a", "b", "c"].map(|key| put(&store, key));
+    ["a", "b", "c"].into_iter().for_each(|key| put(&store, key));
     let record = store.stats().unwrap().log_bytes as usize / 3;
     let mut medium = disk.machine().medium.clone();
     medium.file("wal")[4096 + record..][..record].fill(0);

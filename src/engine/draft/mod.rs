@@ -1,14 +1,18 @@
 //! The state that a transaction is building, with the record that can build it again.
 
+mod entries;
+mod replay;
+mod spill;
+mod tables;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::{Catalog, Checkpoint, Ledger, State, TableMeta};
 use crate::error::{Error, Result};
-use crate::key::{TableKind, admit, admit_name};
-use crate::page::Child;
+use crate::key::{TableKind, admit_name};
 use crate::pager::{Hold, Pager, UNSEEN};
-use crate::trie::{Batch, Editor, Root, Task};
+use crate::trie::{Editor, Root};
 use crate::wal::{LogEnd, Op, RecordBuf};
 
 /// Names a table that the transaction has opened.
@@ -172,7 +176,7 @@ impl Draft {
 
     /// Runs a change that leaves the transaction broken unless it succeeds.
     #[inline(always)]
-    pub(super) fn change<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    fn change<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.ensure_whole()?;
         self.is_broken = true;
         let result = change(self)?;
@@ -184,7 +188,7 @@ impl Draft {
     }
 
     #[inline(always)]
-    pub(super) fn log(&mut self, op: &Op<'_>) {
+    fn log(&mut self, op: &Op<'_>) {
         if self.changes == Changes::ForCheckpoint {
             return;
         }
@@ -200,7 +204,7 @@ impl Draft {
         }
     }
 
-    pub(super) fn stop_logging(&mut self) {
+    fn stop_logging(&mut self) {
         self.changes = Changes::ForCheckpoint;
         self.record.truncate(0);
     }
@@ -260,134 +264,5 @@ impl Draft {
     pub fn lend(&mut self, slot: Slot) -> Result<Root> {
         self.open[slot.0].is_lending = true;
         self.ensure_whole().map(|()| self.meta(slot).root)
-    }
-
-    /// Runs a change of one table's trie, whose handle is lending nothing.
-    #[inline(always)]
-    fn edit<T>(
-        &mut self,
-        slot: Slot,
-        edit: impl FnOnce(&mut Self, Root) -> Result<(Root, T)>,
-    ) -> Result<T> {
-        self.change(|draft| {
-            let table = &mut draft.open[slot.0];
-            (table.is_lending, draft.editor.pages.table) = (false, table.meta.id);
-            let root = table.meta.root;
-            let (root, result) = edit(draft, root)?;
-            draft.open[slot.0].meta.root = root;
-            Ok(result)
-        })
-    }
-
-    pub fn put(&mut self, slot: Slot, key: &[u8], value: &[u8]) -> Result<()> {
-        admit(&self.meta(slot).kind, key, value)?;
-        self.edit(slot, |draft, root| {
-            draft.log_in(slot, &Op::Put { key, value });
-            Ok((draft.editor.put(root, key, value)?, ()))
-        })
-    }
-
-    pub fn delete(&mut self, slot: Slot, key: &[u8]) -> Result<bool> {
-        self.edit(slot, |draft, root| {
-            let Some(root) = draft.editor.delete(root, key)? else { return Ok((root, false)) };
-            draft.log_in(slot, &Op::Delete { key });
-            Ok((root, true))
-        })
-    }
-
-    pub fn delete_ranks(&mut self, slot: Slot, ranks: std::ops::Range<u64>) -> Result<u64> {
-        self.edit(slot, |draft, root| {
-            let trie = draft.editor.trie(root);
-            let ends = (trie.nth_key(ranks.start)?, trie.nth_key(ranks.end.wrapping_sub(1))?);
-            let (Some(first), Some(last), false) = (ends.0, ends.1, ranks.is_empty()) else {
-                return Ok((root, 0));
-            };
-            let (first, last) = (first.to_vec(), last.to_vec());
-            draft.log_in(slot, &Op::DeleteRange { first: &first, last: &last });
-            Ok((draft.editor.remove_ranks(root, ranks.clone())?, ranks.end - ranks.start))
-        })
-    }
-
-    /// Puts the entries that `source` feeds to its argument, in rising order of key.
-    pub fn put_sorted(
-        &mut self,
-        slot: Slot,
-        source: impl FnOnce(&mut dyn FnMut(&[u8], &[u8]) -> Result<()>) -> Result<()>,
-    ) -> Result<()> {
-        let batch_bytes = (self.editor.pages.tuning.memory_budget / 64).min(1 << 20);
-        let append = |draft: &mut Self, root, batch: &mut Batch| draft.editor.append(root, batch);
-        let mut batch = self.edit(slot, |draft, root| Ok((root, draft.editor.batch(root)?)))?;
-        let fed = source(&mut |key, value| {
-            self.edit(slot, |draft, root| {
-                draft.log_in(slot, &Op::Put { key, value });
-                let root = match draft.editor.stage(&mut batch, key, value)? {
-                    true if batch.bytes < batch_bytes => root,
-                    true => append(draft, root, &mut batch)?,
-                    false => {
-                        let root = append(draft, root, &mut batch)?;
-                        draft.editor.put(root, key, value)?
-                    }
-                };
-                Ok((root, ()))
-            })
-        });
-        // The record lists the staged entries already, so a source that fails breaks the draft.
-        self.is_broken |= fed.is_err();
-        fed?;
-        self.edit(slot, |draft, root| Ok((append(draft, root, &mut batch)?, ())))
-    }
-
-    /// Writes out what is in memory, but for tables that are lending.
-    #[cold]
-    fn spill(&mut self) -> Result<()> {
-        if self.editor.pages.writable {
-            self.stop_logging();
-            self.pager().reclaim();
-            self.write_back(usize::MAX)?;
-        }
-        self.spill_at = self.editor.pages.tuning.spill_at(self.editor.pages.memory());
-        Ok(())
-    }
-
-    /// Writes about `budget` pages from memory to the file, without a sync.
-    pub(super) fn write_back(&mut self, mut budget: usize) -> Result<()> {
-        let tables = self.catalog.list();
-        let dirty =
-            tables.into_iter().filter(|(_, table)| table.root.is_some_and(Child::in_memory));
-        for name in dirty.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
-            self.slot(&name);
-        }
-        for slot in (0..self.open.len()).map(Slot) {
-            self.sweep_slot(slot, &Task::WriteBack, 0, &mut budget)?;
-        }
-        self.pager().space.flush()
-    }
-
-    /// Does part of a task on one table. Gives the rank to go on from, if the budget ran out.
-    pub(super) fn sweep(
-        &mut self,
-        name: &str,
-        task: &Task,
-        from: u64,
-        budget: &mut usize,
-    ) -> Result<Option<u64>> {
-        let Some(slot) = self.slot(name) else { return Ok(None) };
-        let next = self.sweep_slot(slot, task, from, budget)?;
-        self.pager().space.flush().map(|()| next)
-    }
-
-    fn sweep_slot(
-        &mut self,
-        slot: Slot,
-        task: &Task,
-        from: u64,
-        budget: &mut usize,
-    ) -> Result<Option<u64>> {
-        let table = &mut self.open[slot.0];
-        let Some(root) = table.meta.root.filter(|_| !table.is_lending) else { return Ok(None) };
-        self.editor.pages.table = table.meta.id;
-        let (root, next) = self.editor.sweep(root, task, from, budget)?;
-        table.meta.root = Some(root);
-        Ok(next)
     }
 }
