@@ -42,11 +42,11 @@ impl Store {
 
     /// As [`check`](Self::check), but goes on past damage and lists it in the report.
     pub fn check_all(&self) -> Result<CheckReport> {
-        let session = match &self.0.role {
+        let turn = match &self.0.role {
             Role::Writer(writer) => Some(writer.lock()?),
             Role::Follower(_) => None,
         };
-        let mut arrival = match Arrival::new(&self.0.directory, self.0.tuning, session.is_some()) {
+        let mut arrival = match Arrival::new(&self.0.directory, self.0.tuning, turn.is_some()) {
             Ok(arrival) => arrival,
             Err(error) => {
                 return Ok(CheckReport {
@@ -55,7 +55,7 @@ impl Store {
                 });
             }
         };
-        let (stored, live) = (arrival.ledger(), session.map(|session| session.ledger()));
+        let (stored, live) = (arrival.ledger(), turn.map(|turn| turn.ledger()));
         let mut report = check_ledger(&stored, arrival.report.unreadable_copies.clone())?;
         let newest = match live {
             Some(live) => live,

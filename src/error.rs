@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 use std::{fmt, io};
 
-use crate::key::{MAX_KEY_LEN, MAX_VALUE_LEN, TableKind};
+use crate::kind::TableKind;
+use crate::limits::{MAX_KEY_LEN, MAX_VALUE_LEN};
 
 /// The result of a call into the store.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -1,4 +1,39 @@
 //! An embedded, ordered, crash-safe key-value store on a paged Patricia trie.
+//!
+//! A [`Store`] is a directory of named tables, each a map from bytes to bytes in key order.
+//! One [`WriteTransaction`] at a time changes any of them, through [`TableMut`]. Any number of
+//! [`Snapshot`]s read them, through [`Table`], and never wait for the writer.
+//!
+//! ```
+//! let store = patkv::Store::temporary()?;
+//! store.put("apple", "3")?;
+//!
+//! let tx = store.write()?;
+//! tx.table("main")?.extend([("peach", "2"), ("pear", "7")])?;
+//! tx.commit()?;
+//!
+//! let snapshot = store.snapshot()?;
+//! let fruit = snapshot.table("main")?;
+//! assert_eq!(fruit.count_prefix("pea")?, 2);
+//! assert_eq!(fruit.nth(1)?, Some((&b"peach"[..], &b"2"[..])));
+//! # Ok::<(), patkv::Error>(())
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | Open read-only, or set the memory budget | [`Options`] |
+//! | Trade durability for speed | [`Durability`] |
+//! | Load many entries | [`TableMut::extend`], [`Loader`] |
+//! | Use Rust types or strings of bits as keys | [`typed`] |
+//! | Match IP addresses against routes | [`route`] |
+//! | Look after a store | [`Store::check`], [`Store::backup`], [`Store::compact`], [`salvage`] |
+//! | See inside one | [`Store::stats`], [`Table::stats`], [`inspect`] |
+//! | Read and write TSV, CSV, JSON Lines or LMDB dumps | `formats`, with that feature |
+//!
+//! # Caveats
+//!
+//! The store's file is mapped into memory. No other program may change it while it is open, and a
+//! sector that the disk cannot read ends the process with a signal.
 
 mod bytes;
 mod check;
@@ -14,6 +49,8 @@ pub mod formats;
 pub mod harness;
 pub mod inspect;
 mod key;
+mod kind;
+mod limits;
 mod page;
 mod pager;
 pub mod route;
@@ -31,3 +68,7 @@ pub use store::{
     Durability, Iter, LoadReport, Loader, MAIN_TABLE, Options, Prefixes, Savepoint, Snapshot,
     Stats, Store, Table, TableInfo, TableMut, TableStats, WriteTransaction,
 };
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -4,7 +4,7 @@
 //! entry, and commits take turns with them. The last slice also writes the superblock.
 
 use super::writer::{Duty, Engine};
-use super::{Checkpoint, Manifest, Session, Writer, create, locks};
+use super::{Checkpoint, Manifest, Turn, Writer, create, locks};
 use crate::error::{Error, Result};
 use crate::wal::Sequence;
 
@@ -13,17 +13,17 @@ pub(super) const SLICES_A_TURN: usize = 16;
 
 impl Writer {
     pub fn checkpoint(&self) -> Result<()> {
-        let mut session = self.lock()?;
+        let mut turn = self.lock()?;
         let (mut slice, mut least) =
             (self.tuning.slice_pages() * SLICES_A_TURN, self.tuning.slice_pages());
-        while !session.drain(slice)? {
+        while !turn.drain(slice)? {
             let (sequence, dirty) =
-                (session.engine.log.end.sequence, session.draft().pager().dirty_pages());
-            session.give_way();
+                (turn.engine.log.end.sequence, turn.draft().pager().dirty_pages());
+            turn.give_way();
             // Short turns while others are committing, but never so short that they outrun it.
-            let added = session.draft().pager().dirty_pages().saturating_sub(dirty);
+            let added = turn.draft().pager().dirty_pages().saturating_sub(dirty);
             least = least.max(4 * added);
-            let is_alone = session.engine.log.end.sequence == sequence && slice > least;
+            let is_alone = turn.engine.log.end.sequence == sequence && slice > least;
             slice = if is_alone { slice } else { least };
         }
         Ok(())
@@ -37,7 +37,7 @@ impl Engine {
     }
 }
 
-impl Session<'_> {
+impl Turn<'_> {
     /// Does what is due before a transaction, so that memory and the log stay within bounds.
     pub(super) fn keep_up(&mut self) -> Result<()> {
         self.finish_install()?;

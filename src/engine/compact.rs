@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use super::checkpoint::SLICES_A_TURN;
-use super::{Session, Writer};
+use super::{Turn, Writer};
 use crate::error::Result;
 use crate::page::PageNo;
 use crate::pager::Placement;
@@ -17,23 +17,23 @@ const ROUNDS: usize = 6;
 impl Writer {
     pub fn compact(&self) -> Result<()> {
         self.checkpoint()?;
-        let mut session = self.lock()?;
-        session.pass(&Task::Repack, Placement::Anywhere)?;
-        session.move_down()?;
+        let mut turn = self.lock()?;
+        turn.pass(&Task::Repack, Placement::Anywhere)?;
+        turn.move_down()?;
         // Holes may be left that are too small for the large values at the end. Emptying the
         // front of the file makes one long hole, unless old readers hold pages in it.
-        let target = session.target();
-        let pager = session.draft().pager();
+        let target = turn.target();
+        let pager = turn.draft().pager();
         let slack = u64::from(target.0 / 16 + 16);
         if u64::from(pager.space.end.0) > u64::from(target.0) + slack && pager.waiting() < slack {
-            session.pass(&Task::Vacate(PageNo::FIRST..target), Placement::AtTheEnd)?;
-            session.move_down()?;
+            turn.pass(&Task::Vacate(PageNo::FIRST..target), Placement::AtTheEnd)?;
+            turn.move_down()?;
         }
-        session.shorten_files()
+        turn.shorten_files()
     }
 }
 
-impl Session<'_> {
+impl Turn<'_> {
     /// Where the file could end.
     fn target(&mut self) -> PageNo {
         let used = self.draft().pager().usage.pages;

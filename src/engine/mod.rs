@@ -20,7 +20,7 @@ pub use locks::exclude_writers;
 pub use manifest::Manifest;
 pub use recovery::{DroppedTail, Recovery};
 pub use superblock::{Checkpoint, FORMAT_VERSION, Superblocks};
-pub use writer::{Session, Writer};
+pub use writer::{Turn, Writer};
 
 use crate::page::{Extent, PageNo};
 use crate::pager::{Frozen, Runs, View};

@@ -138,22 +138,22 @@ impl Writer {
     }
 
     /// Waits for the engine.
-    pub fn lock(&self) -> Result<Session<'_>> {
+    pub fn lock(&self) -> Result<Turn<'_>> {
         self.process.ensure_current()?;
         if self.holder.load(Ordering::Relaxed) == this_thread() {
             return Err(Error::WouldDeadlock);
         }
         let engine = self.engine.lock();
         self.holder.store(this_thread(), Ordering::Relaxed);
-        Ok(Session { writer: self, engine })
+        Ok(Turn { writer: self, engine })
     }
 
     /// Starts a transaction, after doing its share of checkpointing.
-    pub fn begin(&self) -> Result<Session<'_>> {
-        let mut session = self.lock()?;
-        session.keep_up()?;
-        session.draft().begin();
-        Ok(session)
+    pub fn begin(&self) -> Result<Turn<'_>> {
+        let mut turn = self.lock()?;
+        turn.keep_up()?;
+        turn.draft().begin();
+        Ok(turn)
     }
 
     /// Leaves the files with nothing to recover and no slack at their ends.
@@ -181,12 +181,12 @@ impl Drop for Writer {
 
 /// A turn at the engine. Whatever it has not committed is dropped with it.
 #[derive(Debug)]
-pub struct Session<'w> {
+pub struct Turn<'w> {
     pub(super) writer: &'w Writer,
     pub(super) engine: MutexGuard<'w, Engine>,
 }
 
-impl Session<'_> {
+impl Turn<'_> {
     pub fn draft(&mut self) -> &mut Draft {
         self.engine.draft.get_mut()
     }
@@ -254,7 +254,7 @@ impl Session<'_> {
     }
 }
 
-impl Drop for Session<'_> {
+impl Drop for Turn<'_> {
     fn drop(&mut self) {
         self.abort();
         self.writer.holder.store(0, Ordering::Relaxed);

@@ -1,22 +1,16 @@
-//! Keys: their limits, their bits, and what they mean in each kind of table.
+//! Keys: their bits, ranges of them, and which a table admits.
 
 mod bits;
-mod kind;
 mod position;
 mod range;
 
 pub use bits::BitKey;
-pub use kind::TableKind;
 pub use position::{Difference, Position, Side};
 pub use range::{Bounds, KeyRange};
 
 use crate::error::{Error, Result};
-
-/// The longest key, in bytes. A table's name has the same limit.
-pub const MAX_KEY_LEN: usize = 65_535;
-
-/// The longest value, in bytes: 1 GiB.
-pub const MAX_VALUE_LEN: usize = 1 << 30;
+pub use crate::kind::TableKind;
+pub use crate::limits::{MAX_KEY_LEN, MAX_VALUE_LEN};
 
 /// A key and its value, borrowed from the store.
 pub type Entry<'a> = (&'a [u8], &'a [u8]);

@@ -72,7 +72,7 @@ pub fn salvage(source: impl AsRef<Path>, destination: impl AsRef<Path>) -> Resul
                 log,
                 named.map(|named| named.salt),
                 last_commit,
-                transaction.session.draft(),
+                transaction.turn.draft(),
                 &mut report,
             )?;
         }

@@ -15,7 +15,7 @@ use crate::selection::SelectionArgs;
     override_usage = "kvctl del [OPTIONS] <STORE> <KEY|--prefix <P>|--from <A>|--to <B>>",
     after_help = "Example:
   kvctl del inventory apple
-  kvctl del sessions --prefix 2025-"
+  kvctl del events --prefix 2025-"
 )]
 pub struct Args {
     #[command(flatten)]
