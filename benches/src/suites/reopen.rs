@@ -44,7 +44,8 @@ fn measure(args: &Args, stores: &[(usize, Scratch)], keys: usize) -> Result<()> 
     let (entries, mut times, mut log_bytes) = (logged(commits * keys), Samples::default(), 0);
     for turn in 0..args.rounds * args.passes {
         for (len, scratch) in rotated(stores, turn) {
-            let mut child = Child::start("reopen", scratch.path(), &[&commits.to_string(), &keys.to_string()])?;
+            let mut child =
+                Child::start("reopen", scratch.path(), &[&commits.to_string(), &keys.to_string()])?;
             [log_bytes] = child.read_numbers()?;
             child.kill()?;
 
