@@ -28,9 +28,12 @@ pub struct Tally {
     pub steps: usize,
 }
 
-/// Whether an injected fault explains the error. Nothing explains a report of damage.
-fn is_injected(error: &Error) -> bool {
-    matches!(error, Error::Io { .. } | Error::CommitUnconfirmed(_) | Error::Poisoned)
+/// Only an injected fault explains an error, and nothing explains a report of damage.
+fn assert_explained(outcome: &Result<()>, disk: &SimDisk) {
+    let Err(error) = outcome else { return };
+    let has_faults = !matches!(disk.machine().faults, Faults::None);
+    let is_io = matches!(error, Error::Io { .. } | Error::CommitUnconfirmed(_) | Error::Poisoned);
+    assert!(has_faults && is_io, "{error:?}");
 }
 
 fn live(dice: &mut Dice, workload: &mut Workload, disk: &SimDisk) -> Result<()> {
@@ -53,7 +56,7 @@ fn live(dice: &mut Dice, workload: &mut Workload, disk: &SimDisk) -> Result<()> 
         let had_failed = disk.machine().sync_failed;
         let before = disk.machine().promises.acknowledged;
         let outcome = workload.step(dice, &store, disk);
-        assert!(outcome.as_ref().err().is_none_or(is_injected), "{outcome:?}");
+        assert_explained(&outcome, disk);
         let Promises { acknowledged, attempted, .. } = disk.machine().promises;
         assert!(!had_failed || acknowledged == before, "a commit followed a failed sync");
         if outcome.is_err() {
@@ -64,7 +67,9 @@ fn live(dice: &mut Dice, workload: &mut Workload, disk: &SimDisk) -> Result<()> 
     if !disk.machine().sync_failed && dice.one_in(2) {
         // With space again, the same handle writes again.
         disk.machine().faults = Faults::None;
-        drop(store.write().expect("writes resume"));
+        workload.transact(dice, &store, disk).expect("writes resume");
+        let Promises { acknowledged, attempted, .. } = disk.machine().promises;
+        workload.identify(&store.snapshot()?, acknowledged, attempted);
         store.check().expect("the store is sound after faults");
     }
     store.close()?;
@@ -124,7 +129,7 @@ pub fn run(dice: &mut Dice, plan: &Plan) -> Tally {
             machine.crash_one_in = Some(if plan.every_point { 1 } else { 8 });
         }
         let outcome = live(dice, &mut workload, &disk);
-        assert!(outcome.as_ref().err().is_none_or(is_injected), "{outcome:?}");
+        assert_explained(&outcome, &disk);
         workload.forget_readers();
         let points = {
             let machine = &mut *disk.machine();

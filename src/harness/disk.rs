@@ -35,6 +35,7 @@ pub enum Faults {
     /// Each sync does.
     Syncs(usize),
     /// These steps fail. With `syncs` off, it is as on a full disk.
+    #[cfg_attr(not(test), expect(dead_code, reason = "only tests choose the steps"))]
     At { steps: Range<usize>, reads: bool, syncs: bool },
 }
 

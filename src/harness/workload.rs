@@ -192,7 +192,7 @@ impl Workload {
         Ok(())
     }
 
-    fn transact(&mut self, dice: &mut Dice, store: &Store, disk: &SimDisk) -> Result<()> {
+    pub fn transact(&mut self, dice: &mut Dice, store: &Store, disk: &SimDisk) -> Result<()> {
         let mut tx = store.write()?;
         let mut draft = self.history[self.history.len() - 1].clone();
         let mut savepoints = Vec::new();

@@ -3,10 +3,16 @@
 use std::ops::{self, Bound, RangeBounds};
 
 /// A Rust range of keys: `a..b`, `a..=b`, `a..`, `..b`, `..=b`, `..` or a pair of [`Bound`]s, with
-/// ends of any type that is `AsRef<[u8]>`. A reversed range is empty.
-pub trait KeyRange {
-    /// The lower and the upper bound.
-    fn key_bounds(&self) -> (Bound<&[u8]>, Bound<&[u8]>);
+/// ends of any type that is `AsRef<[u8]>`. A reversed range is empty. It cannot be implemented
+/// outside this crate.
+pub trait KeyRange: sealed::Range {}
+
+impl<R: sealed::Range + ?Sized> KeyRange for R {}
+
+mod sealed {
+    pub trait Range {
+        fn key_bounds(&self) -> super::Bounds<'_>;
+    }
 }
 
 /// The lower and the upper bound of a range.
@@ -14,7 +20,7 @@ pub type Bounds<'a> = (Bound<&'a [u8]>, Bound<&'a [u8]>);
 
 macro_rules! key_range {
     ($($range:ty),*) => {$(
-        impl<K: AsRef<[u8]>> KeyRange for $range {
+        impl<K: AsRef<[u8]>> sealed::Range for $range {
             fn key_bounds(&self) -> Bounds<'_> {
                 (self.start_bound().map(K::as_ref), self.end_bound().map(K::as_ref))
             }
@@ -31,13 +37,13 @@ key_range!(
     (Bound<K>, Bound<K>)
 );
 
-impl KeyRange for ops::RangeFull {
+impl sealed::Range for ops::RangeFull {
     fn key_bounds(&self) -> Bounds<'_> {
         (Bound::Unbounded, Bound::Unbounded)
     }
 }
 
-impl<R: KeyRange + ?Sized> KeyRange for &R {
+impl<R: sealed::Range + ?Sized> sealed::Range for &R {
     fn key_bounds(&self) -> Bounds<'_> {
         (**self).key_bounds()
     }

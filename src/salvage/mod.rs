@@ -31,13 +31,13 @@ pub fn salvage(source: impl AsRef<Path>, destination: impl AsRef<Path>) -> Resul
     let directory = Directory::at(source.as_ref())?;
     let missing = || Error::NoStore(directory.path().into());
     directory.list()?.ok_or_else(missing)?;
-    let data =
-        directory.open_if_present(StoreFile::Data.name(), Access::Read)?.ok_or_else(missing)?;
-    let _lock = exclude_writers(&directory, &data)?;
+    let data = directory.open_if_present(StoreFile::Data.name(), Access::Read)?;
+    let _lock = data.as_ref().map(|data| exclude_writers(&directory, data)).transpose()?;
     let log = directory.open_if_present(StoreFile::Wal.name(), Access::Read)?;
+    data.as_ref().or(log.as_ref()).ok_or_else(missing)?;
 
     let mut report = SalvageReport::default();
-    let superblocks = readable(Superblocks::read(&data))?;
+    let superblocks = readable(data.as_ref().map(Superblocks::read).transpose())?.flatten();
     let header = readable(log.as_ref().map(Checkpoint::from_log).transpose())?.flatten();
     let copies = superblocks.iter().flat_map(|found| &found.copies);
     report
@@ -48,7 +48,7 @@ pub fn salvage(source: impl AsRef<Path>, destination: impl AsRef<Path>) -> Resul
 
     let source = Source::survey(data)?;
     if named.is_none() && source.leaves.is_empty() && source.manifests.is_empty() {
-        return Err(directory.not_a_store("nothing in its file `data` was written by patkv"));
+        return Err(directory.not_a_store("nothing in its files was written by patkv"));
     }
     let manifest = choose_manifest(&source, named, &mut report);
     let last_commit = named.map(|named| named.sequence).or(manifest.as_ref().map(|m| m.0.sequence));

@@ -23,7 +23,8 @@ pub struct Leaf {
 
 #[derive(Debug)]
 pub struct Source {
-    file: File,
+    /// Nothing if only the log is left.
+    file: Option<File>,
     pub end: PageNo,
     /// Every sound leaf, in use or not, oldest first.
     pub leaves: Vec<Leaf>,
@@ -36,8 +37,9 @@ fn damage(place: Place, problem: &'static str) -> Damage {
 }
 
 impl Source {
-    pub fn survey(file: File) -> Result<Self> {
-        let end = PageNo(u32::try_from(file.len()? / PAGE_SIZE as u64).unwrap_or(u32::MAX));
+    pub fn survey(file: Option<File>) -> Result<Self> {
+        let len = file.as_ref().map_or(Ok(0), File::len)?;
+        let end = PageNo(u32::try_from(len / PAGE_SIZE as u64).unwrap_or(u32::MAX));
         let mut source = Self { file, end, leaves: Vec::new(), manifests: Vec::new() };
         let mut bytes = [0; PAGE_SIZE];
         for at in (PageNo::FIRST.0..end.0).map(PageNo) {
@@ -67,7 +69,8 @@ impl Source {
     }
 
     fn read(&self, place: Place, bytes: &mut [u8]) -> Result<(), Damage> {
-        match place.page().map(|page| self.file.read_at(bytes, page.offset())) {
+        let page = self.file.as_ref().zip(place.page());
+        match page.map(|(file, page)| file.read_at(bytes, page.offset())) {
             Some(Ok(read)) if read == bytes.len() => Ok(()),
             Some(Err(_)) => Err(damage(place, "the disk cannot read it")),
             _ => Err(damage(place, "the file ends before it")),

@@ -68,13 +68,13 @@ impl Snapshot {
     }
 
     /// The number of commits that led to this state.
-    pub fn sequence(&self) -> u64 {
+    pub fn commits(&self) -> u64 {
         self.state.log.sequence.0
     }
 }
 
 impl fmt::Debug for Snapshot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Snapshot").field("sequence", &self.sequence()).finish_non_exhaustive()
+        f.debug_struct("Snapshot").field("commits", &self.commits()).finish_non_exhaustive()
     }
 }

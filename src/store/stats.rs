@@ -62,7 +62,7 @@ impl Store {
         Ok(Stats {
             format_version: FORMAT_VERSION,
             page_size: PAGE_SIZE as u64,
-            commits: snapshot.sequence(),
+            commits: snapshot.commits(),
             tables: tables.len() as u64,
             entries: tables.iter().map(|table| table.entries).sum(),
             file_bytes,

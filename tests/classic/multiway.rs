@@ -60,6 +60,8 @@ fn a_radix_is_a_power_of_two_up_to_256() {
     assert_eq!(Radix::default().get(), 256);
     assert_eq!(Radix::new(256), Ok(Radix::default()));
     for radix in [0, 1, 3, 10, 255, 512, u32::MAX] {
-        assert_eq!(Radix::new(radix), Err(Error::InvalidRadix { radix }));
+        assert!(
+            matches!(Radix::new(radix), Err(Error::InvalidRadix { radix: r, .. }) if r == radix)
+        );
     }
 }

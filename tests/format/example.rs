@@ -52,15 +52,15 @@ fn annotate(data: &[u8], start: usize) -> Result<String, std::fmt::Error> {
 
 #[test]
 fn the_documented_example_is_real_output() -> Result<(), Box<dyn std::error::Error>> {
-    let store = patkv::Store::temporary()?;
-    let tx = store.write()?;
-    tx.table("main")?.extend([("", "0"), ("a", "1"), ("ab", "2"), ("b", "3"), ("c", "4")])?;
-    tx.commit()?;
-    store.checkpoint()?;
-    let data = std::fs::read(store.path().join("data"))?;
+    let document = include_str!("../../FORMAT.md");
+    let command = document.lines().find(|line| line.contains("kvctl load")).ok_or("no command")?;
+    let (directory, command) = (tempfile::tempdir()?, command.replace("kvctl", "\"$0\""));
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", &command, env!("CARGO_BIN_EXE_kvctl")]).current_dir(&directory);
+    assert!(shell.output()?.status.success());
+    let data = std::fs::read(directory.path().join("example/data"))?;
     let leaf = data.chunks(4096).position(|page| page[28] == 1).ok_or("no leaf")?;
     let annotated = annotate(&data, leaf * 4096)?;
-    let document = include_str!("../../FORMAT.md");
     assert!(document.contains(&format!("```text\n{annotated}```")), "expected:\n{annotated}");
     Ok(())
 }

@@ -3,6 +3,7 @@
 #[path = "../common/mod.rs"]
 mod common;
 mod document;
+#[cfg(feature = "cli")]
 mod example;
 mod frozen;
 mod history;

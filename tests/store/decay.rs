@@ -142,3 +142,17 @@ fn a_leaked_transaction_does_not_keep_the_store_from_closing() -> Result<()> {
     assert_eq!(checked(&Store::open(&path)?)["main"].len(), 1);
     Ok(())
 }
+
+#[test]
+fn a_real_file_cut_at_any_page_is_an_error_and_no_signal() -> Result<()> {
+    let (_directory, path) = place();
+    edit(&Store::open(&path)?, |table| table.extend(random_entries(11, 500)));
+    let data = fs::File::options().write(true).open(path.join("data")).unwrap();
+    for len in (0..data.metadata().unwrap().len()).rev().step_by(2047) {
+        data.set_len(len).unwrap();
+        for read_only in [true, false] {
+            assert!(is_damage(Options::new().read_only(read_only).open(&path)), "at {len}");
+        }
+    }
+    Ok(())
+}

@@ -3,6 +3,7 @@
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
+use patkv::inspect::{Notation, dot, trace};
 use patkv::{Iter, Result, Store};
 
 use crate::common::*;
@@ -64,6 +65,11 @@ fn a_chain_of_prefixes_needs_no_more_than_a_small_stack() {
         tx.split_table("main", &a[..LEN / 2], "deep")?;
         tx.join_tables("main", "deep")?;
         tx.commit()?;
+        let (_copy, killed) = copy_of(&path);
+        let recovered = Store::open(killed)?;
+        let mut tx = recovered.write()?;
+        assert!(recovered.recovery().replayed_commits > 0 && tx.drop_table("main")?);
+        tx.commit()?;
         store.compact()?;
         store.backup(path.with_file_name("copy"))?;
         assert!(
@@ -79,6 +85,12 @@ fn a_chain_of_prefixes_needs_no_more_than_a_small_stack() {
             (LEN as u64 - 1, LEN as u64 - 9)
         );
         assert_eq!(table.prefixes_of(a).count(), LEN);
+        assert!(table.get(a)?.is_some() && table.get_many([a])?[0].is_some());
+        let deepest = [table.floor("b")?, table.ceiling(a)?, table.longest_prefix(a)?];
+        assert_eq!(deepest, [table.nth(LEN as u64 - 1)?; 3]);
+        assert_eq!(table.stats()?.entries, LEN as u64);
+        assert!(trace(&snapshot, "main", a, Notation::Text)?.to_string().contains("found"));
+        assert_eq!(dot(&snapshot, "main", a.., Notation::Text)?.selected, 1);
         assert_eq!(
             edit(&store, |table| table.retain(|key, _| key.len() % 10 > 0)),
             LEN as u64 / 10

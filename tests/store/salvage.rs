@@ -163,3 +163,14 @@ fn a_missing_log_or_a_cut_file_is_reported() -> Result<()> {
     assert!(report.entries > 0 && !report.is_complete());
     Ok(())
 }
+
+#[test]
+fn the_log_alone_gives_its_commits() -> Result<()> {
+    let (_directory, path, mut expected) = used_store()?;
+    fs::remove_file(path.join("data")).unwrap();
+    expected.remove("upper");
+    expected.get_mut("main").unwrap().retain(|key, _| key.starts_with(b"logged"));
+    let (report, saved) = rescue(&path);
+    assert!(saved == expected && report.replayed_commits == 20 && !report.is_complete());
+    Ok(())
+}

@@ -11,8 +11,8 @@ use crate::input::Source;
 use crate::open::{IfMissing, Writing};
 use crate::output::{Output, counted, note};
 
-/// How every dump in `mdb` format starts, whatever its file is called.
-const MDB_START: &[u8] = b"VERSION=3\n";
+/// How `mdb_dump` and `dump` start. Such a file is often called `.txt`, and would load as `lines`.
+const MDB_START: &[u8] = b"VERSION=3\nformat=";
 
 /// Load a file in one transaction; the last of a repeated key wins
 #[derive(clap::Args)]

@@ -10,7 +10,7 @@ use super::tables;
 use crate::args::{StoreArg, table_name};
 use crate::failure::Result;
 use crate::open::find_table;
-use crate::output::{Output, size};
+use crate::output::{Output, counted, size};
 use crate::progress;
 
 /// Show entries, height, fill, free space and the length of the log
@@ -65,7 +65,9 @@ fn to_json(stats: &Stats, tables: &[(TableStats, TableInfo)]) -> Value {
 }
 
 fn print(out: &mut Output, stats: &Stats, tables: &[(TableStats, TableInfo)]) -> Result {
-    let pages = |count: u64| format!("{} ({count} pages)", size(count * stats.page_size));
+    let pages = |count: u64| {
+        format!("{} ({})", size(count * stats.page_size), counted(count, "page", "pages"))
+    };
     writeln!(out, "entries     {}", stats.entries)?;
     writeln!(out, "tables      {}", stats.tables)?;
     writeln!(out, "commits     {}", stats.commits)?;
