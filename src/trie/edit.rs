@@ -47,11 +47,13 @@ pub struct Editor<P> {
     pub pages: P,
     /// The branches above the page being changed, from the root down.
     pub(super) path: Vec<Step>,
+    /// A guess, from the last put, that keys are arriving in rising order.
+    is_appending: bool,
 }
 
 impl<P: PagesMut> Editor<P> {
     pub fn new(pages: P) -> Self {
-        Self { pages, path: Vec::new() }
+        Self { pages, path: Vec::new(), is_appending: false }
     }
 
     pub fn trie(&self, root: Root) -> Trie<P::View<'_>> {
@@ -77,6 +79,29 @@ impl<P: PagesMut> Editor<P> {
         let index = page.find(key);
         let found = Trie { pages, root: None }.key_at(page, index)?;
         Ok(Found { leaf: child, index, parting: Difference::between(key, found) })
+    }
+
+    /// As `descend`, but for a key above all others it tests no bits: the last key agrees with
+    /// such a key for as long as any does.
+    #[inline(always)]
+    fn descend_to_put(&mut self, root: Child, key: &[u8]) -> Result<Found> {
+        if self.is_appending {
+            self.path.clear();
+            let pages = self.pages.view();
+            let mut page = pages.page(root)?;
+            while !page.as_child().is_leaf() {
+                self.path.push(Step::through(page, page.len() - 1));
+                page = pages.page(page.child_of(page.len() - 1))?;
+            }
+            let index = page.len() - 1;
+            let parting = Difference::between(key, Trie { pages, root: None }.key_at(page, index)?);
+            if parting.is_some_and(|parting| parting.side == Side::Right) {
+                return Ok(Found { leaf: page.as_child(), index, parting });
+            }
+        }
+        let found = self.descend(root, key)?;
+        self.is_appending = found.index + 1 == found.leaf.nodes();
+        Ok(found)
     }
 
     /// Links the path to a new version of the page at its end, and gives the new root.
@@ -121,7 +146,7 @@ impl<P: PagesMut> Editor<P> {
             let payload = self.payload(key, value)?;
             return self.lone_leaf(payload).map(Some);
         };
-        let found = self.descend(root, key)?;
+        let found = self.descend_to_put(root, key)?;
         let Some(parting) = found.parting else { return self.overwrite(&found, key, value) };
         let payload = self.payload(key, value)?;
         if self.path.last().is_some_and(|step| step.last_test > Some(parting.position)) {
