@@ -196,4 +196,8 @@ impl<'a> Pages<'a> for &'a Space {
     fn prefetch_byte(self, byte: &u8) {
         self.view().prefetch_byte(byte);
     }
+
+    fn prefetch_beside(self, bytes: &[u8], pages: isize) {
+        self.view().prefetch_beside(bytes, pages);
+    }
 }

@@ -17,9 +17,8 @@ use crate::disk::File;
 use crate::error::Result;
 use crate::page::{self, Child, Extent, Generation, Height, Kind, Page, PageBuf, PageNo, Place};
 use crate::page::{HEADER_SIZE, NODE_SIZE, PAGE_SIZE};
-use crate::trie::Pages;
+use crate::trie::{CACHE_LINE, Pages};
 
-const CACHE_LINE: usize = 64;
 const PAST_THE_END: &str = "a link leads past the end of the file";
 
 /// One map of the whole data file. When the file outgrows it, newer states get a larger one.
@@ -236,6 +235,11 @@ impl<'a> Pages<'a> for View<'a> {
     #[inline(always)]
     fn prefetch_byte(self, byte: &u8) {
         prefetch(std::ptr::from_ref(byte).addr(), 1);
+    }
+
+    #[inline(always)]
+    fn prefetch_beside(self, bytes: &[u8], pages: isize) {
+        prefetch(bytes.as_ptr().addr().wrapping_add_signed(pages * PAGE_SIZE as isize), 1);
     }
 }
 

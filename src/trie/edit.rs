@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::leaves::{CONTRADICTION, Fill, Run, THIN};
 use super::links::{self, Links};
-use super::{Pages, PagesMut, Root, Trie};
+use super::{CACHE_LINE, Pages, PagesMut, Root, Trie};
 use crate::error::Result;
 use crate::key::{Difference, Position, Side};
 use crate::page::{
@@ -69,14 +69,17 @@ impl<P: PagesMut> Editor<P> {
             let index = page.find(key);
             child = page.child_of(index);
             pages.prefetch(child);
-            if child.is_leaf() {
-                // The change will move or copy much of it.
+            if child.is_leaf() && !child.in_memory() {
+                // The change will copy it.
                 pages.prefetch_whole(child);
             }
             self.path.push(Step::through(page, index));
             page = pages.page(child)?;
         }
         let index = page.find(key);
+        let moved = page.0.get(page.payloads_start()..page.payload_range(index).end);
+        let lines = moved.unwrap_or_default().iter().rev().step_by(CACHE_LINE);
+        lines.for_each(|byte| pages.prefetch_byte(byte));
         let found = Trie { pages, root: None }.key_at(page, index)?;
         Ok(Found { leaf: child, index, parting: Difference::between(key, found) })
     }

@@ -84,7 +84,12 @@ impl<'a, P: Pages<'a>> Entries<'a, P> {
         };
         let Some(rank) = rank else { return self.failure.take().map(|error| Err(*error)) };
         match cursor.index_of(rank).and_then(|index| cursor.leaf.inline_entry(index)) {
-            Some(entry) => Some(Ok(entry)),
+            Some(entry) => {
+                // Leaves are written in key order, so the page beside this one most often is next.
+                let pages = if end == Side::Left { 1 } else { -1 };
+                self.trie.pages.prefetch_beside(entry.0, pages);
+                Some(Ok(entry))
+            }
             None => self.fetch(end, rank),
         }
     }

@@ -30,6 +30,9 @@ use crate::page::{Child, Extent, Page, PageMut, verify_checksum};
 /// The link to a trie's top page, unless the trie is empty.
 pub type Root = Option<Child>;
 
+/// The bytes that one prefetch brings.
+pub const CACHE_LINE: usize = 64;
+
 /// Where a trie's pages are read from. What comes back is verified.
 pub trait Pages<'a>: Copy {
     fn page(self, child: Child) -> Result<Page<'a>>;
@@ -59,6 +62,9 @@ pub trait Pages<'a>: Copy {
 
     /// Starts fetching part of a page that has been read.
     fn prefetch_byte(self, byte: &u8);
+
+    /// Starts fetching whatever lies this many pages from the start of `bytes`.
+    fn prefetch_beside(self, bytes: &[u8], pages: isize);
 }
 
 /// Where a trie's pages are made and given up. A page that is given up must not be read again.
