@@ -45,7 +45,7 @@ pub struct Machine {
     pub faults: Faults,
     /// A sync that does nothing, to show that the harness misses it.
     pub omitted: Option<SyncPoint>,
-    /// Each step that changes something is a crash point with a chance of one in this many.
+    /// Each step that changes something is a crash point with a chance of one in this many, at first.
     pub crash_one_in: Option<usize>,
     pub crash_points: Vec<(Medium, Promises)>,
     pub promises: Promises,
@@ -72,7 +72,10 @@ impl Machine {
     fn step(&mut self, kind: Step) -> io::Result<()> {
         if kind != Step::Read {
             self.changes += 1;
-            if self.crash_one_in.is_some_and(|chances| self.dice.one_in(chances)) {
+            // Each crash point is a copy of the disk, so they grow rarer in a long life.
+            let rarity = (self.crash_points.len() / 32).min(16);
+            let chances = self.crash_one_in.map(|chances| 1 + ((chances - 1) << rarity));
+            if chances.is_some_and(|chances| self.dice.one_in(chances)) {
                 self.note_crash_point();
             }
         }
