@@ -305,7 +305,8 @@ impl Promises {
 
 /// Runs `steps` steps on a sound disk with reopenings, then deletes everything and counts pages.
 pub fn run_against_model(dice: &mut Dice, family: Option<Family>, steps: usize) {
-    let burst = dice.pick(&[20, 150, 600]);
+    // Under a sanitizer, large bursts into a tall trie take minutes.
+    let burst = dice.pick(if cfg!(fuzzing) { &[5, 20, 60] } else { &[20, 150, 600] });
     let mut workload = Workload::new(dice, family, burst);
     let mut disk = SimDisk::new(Medium::default(), dice.fork());
     let mut store = disk.store(&workload.options).unwrap();
