@@ -10,6 +10,7 @@ fn each_format_is_known_by_its_ending() {
         ("a.txt", "k\n", "k\t\n"),
         ("a.CSV", "id,n\r\nk,1e5\r\n", "k\t1e5\n"),
         ("a.jsonl", "{\"key\":\"k\",\"value\":\"v\"}\n", "k\tv\n"),
+        ("no-ending", "VERSION=3\nHEADER=END\n 6b\n 6e\nDATA=END\n", "k\tn\n"),
         ("dump.txt", "VERSION=3\nformat=bytevalue\nHEADER=END\n 6b\n 6d\nDATA=END\n", "k\tm\n"),
     ];
     for (name, text, expected) in files {
@@ -114,7 +115,7 @@ fn a_dump_cut_after_any_line_is_refused_with_its_position() {
 #[test]
 fn a_database_with_duplicate_keys_is_refused_by_name() {
     let dump = "VERSION=3\ndatabase=tags\ndupsort=1\nHEADER=END\n 61\n 31\n 61\n 32\nDATA=END\n";
-    Sandbox::new().feed("load s - --format mdb", dump).ends(2, "dupsort");
+    Sandbox::new().feed("load s -", dump).ends(2, "dupsort");
 }
 
 #[test]

@@ -89,7 +89,9 @@ fn a_chain_of_prefixes_needs_no_more_than_a_small_stack() {
         let deepest = [table.floor("b")?, table.ceiling(a)?, table.longest_prefix(a)?];
         assert_eq!(deepest, [table.nth(LEN as u64 - 1)?; 3]);
         assert_eq!(table.stats()?.entries, LEN as u64);
-        assert!(trace(&snapshot, "main", a, Notation::Text)?.to_string().contains("found"));
+        assert!(
+            trace(&snapshot, "main", a, Notation::Text)?.to_string().contains(": equal, found")
+        );
         assert_eq!(dot(&snapshot, "main", a.., Notation::Text)?.selected, 1);
         assert_eq!(
             edit(&store, |table| table.retain(|key, _| key.len() % 10 > 0)),

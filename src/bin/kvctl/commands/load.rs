@@ -13,6 +13,8 @@ use crate::output::{Output, counted, note};
 
 /// How `mdb_dump` and `dump` start. Such a file is often called `.txt`, and would load as `lines`.
 const MDB_START: &[u8] = b"VERSION=3\nformat=";
+/// Enough to go by when the file's ending says nothing.
+const MDB_FIRST_LINE: &[u8] = b"VERSION=3\n";
 
 /// Load a file in one transaction; the last of a repeated key wins
 #[derive(clap::Args)]
@@ -98,8 +100,9 @@ pub(super) fn report_load(table: &str, loaded: String, repeats: u64) {
 
 impl Args {
     fn format(&self, start: &[u8]) -> Result<Format> {
-        let by_start = (start == MDB_START).then_some(Format::Mdb);
-        self.format.or(by_start).or(Format::from_path(self.file.path())).ok_or_else(|| {
+        let mdb_if = |mark| start.starts_with(mark).then_some(Format::Mdb);
+        let by_ending = Format::from_path(self.file.path());
+        self.format.or(mdb_if(MDB_START)).or(by_ending).or(mdb_if(MDB_FIRST_LINE)).ok_or_else(|| {
             Failure::usage(format!(
                 "cannot tell the format of {}; name it with --format tsv, lines, csv, jsonl or mdb",
                 self.file
