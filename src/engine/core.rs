@@ -55,7 +55,7 @@ impl Engine {
         }
         let (hold, tables_len) = (draft.head.pages.hold().clone(), draft.head.catalog.listed_len());
         draft.pager().find_manifest_room(checkpoint.manifest, tables_len);
-        draft.replay(&scan, !is_shared)?;
+        draft.replay([&scan], !is_shared)?;
         let is_due = scan.end.len() > 0 || scan.dropped.is_some();
         let commits = Commits::new(files.clone(), draft.head.clone(), checkpoint.sequence, groups);
         let engine = Self {

@@ -1,6 +1,6 @@
 //! Reading a store that other processes may be writing, without writing anything.
 //!
-//! A follower pins the newest checkpoint and replays the log after it in its own memory. Writers
+//! A follower pins the newest checkpoint and reads the log after it into its own memory. Writers
 //! keep the log short while it is there. Each time that it is asked for a state it looks for news,
 //! which takes no lock and most often no system call, and catches up if there is any.
 
@@ -11,14 +11,15 @@ use std::time::Duration;
 use parking_lot::{Mutex, RwLock};
 
 use super::background::{Alarm, Chore, Interval};
+use super::backlog::{Backlog, Head};
 use super::locks::{self, ReaderLocks, Readers};
 use super::manifest::Groups;
 use super::note::{NoteView, Words};
-use super::{Checkpoint, Draft, Files, Recovered, Recovery, State, Superblocks};
+use super::{Checkpoint, Files, Recovered, Recovery, State, Superblocks};
 use crate::disk::{Access, Directory, Lock};
 use crate::error::{Result, StoreFile};
 use crate::pager::Tuning;
-use crate::wal::{LogReader, Tail};
+use crate::wal::{LogEnd, LogReader, Tail};
 
 /// How long a pin is kept for the next snapshot, which spares that the system calls.
 const LINGER: Duration = Duration::from_millis(100);
@@ -26,7 +27,10 @@ const LINGER: Duration = Duration::from_millis(100);
 /// A state, the pin that keeps it whole, and what tells that it is still the newest.
 #[derive(Debug)]
 pub struct Following {
-    pub state: Arc<State>,
+    /// The last state to have been replayed, and any commits after it.
+    pub base: Arc<State>,
+    pub backlog: Option<Arc<Backlog>>,
+    log: LogEnd,
     pub files: Files,
     groups: Groups,
     /// Whether there was no writer. The next one changes the superblock before it commits.
@@ -43,11 +47,11 @@ impl Following {
     fn is_newest(&self) -> Result<bool> {
         let is_unchanged =
             self.is_quiet || self.note.as_ref().is_some_and(|(note, words)| note.words() == *words);
-        let tail = if is_unchanged { None } else { Tail::read(&self.files.log, self.state.log)? };
+        let tail = if is_unchanged { None } else { Tail::read(&self.files.log, self.log)? };
         // A log that looks empty may have been started anew, so the superblock is read after it.
         fence(Ordering::Acquire);
         Ok((tail.is_none() || tail == self.unfinished)
-            && Checkpoint::mapped_salt(self.state.pages.view()) == self.state.log.salt)
+            && Checkpoint::mapped_salt(self.base.pages.view()) == self.log.salt)
     }
 
     pub fn readers(&self) -> Result<Readers> {
@@ -55,11 +59,11 @@ impl Following {
     }
 }
 
-/// A checkpoint, and the commits after it that have been replayed.
+/// A checkpoint, and the commits after it that have been read.
 #[derive(Debug)]
 struct Replica {
     checkpoint: Checkpoint,
-    draft: Draft,
+    head: Head,
     groups: Groups,
     is_quiet: bool,
     /// Whether the log had an unfinished tail when it was last read.
@@ -84,15 +88,17 @@ impl Source {
     }
 
     fn following(&self, replica: &Replica, pin: Lock, tail: Option<Tail>) -> Arc<Following> {
-        let state = replica.draft.head.clone();
+        let log = replica.head.log();
         Arc::new(Following {
-            _locks: ReaderLocks::new(&self.files.data, pin, state.log.sequence),
+            _locks: ReaderLocks::new(&self.files.data, pin, log.sequence),
             note: self
                 .note
                 .clone()
                 .filter(|_| !replica.is_quiet)
-                .and_then(|note| note.vouching_for(state.log).map(|words| (note, words))),
-            state,
+                .and_then(|note| note.vouching_for(log).map(|words| (note, words))),
+            base: replica.head.base.clone(),
+            backlog: replica.head.backlog.clone(),
+            log,
             files: self.files.clone(),
             groups: replica.groups.clone(),
             is_quiet: replica.is_quiet,
@@ -104,24 +110,21 @@ impl Source {
     fn reload(&mut self, tuning: Tuning) -> Result<(Arc<Following>, Recovery)> {
         let old = self.replica.take();
         self.lingering = None;
-        let mut found = Recovered::with_map(&self.files, tuning, false, |new| {
-            old.map(|mut old| match old.checkpoint.number + 1 == new.number {
-                true => old.draft.pager().map_for_next(),
-                false => old.draft.pager().map_for_later(),
-            })
+        let found = Recovered::with_map(&self.files, tuning, false, |new| {
+            old.and_then(|old| old.head.into_map(old.checkpoint.number + 1 == new.number))
         })?;
-        found.replay()?;
         let Recovered { checkpoint, loaded, scan, pin, is_quiet, report } = found;
         // The writer that makes a store appends under its first salt.
         let is_quiet = is_quiet && checkpoint.number > Checkpoint::FIRST;
-        let (draft, groups, has_tail) = (loaded.draft, loaded.groups, scan.dropped.is_some());
-        let replica = Replica { checkpoint, draft, groups, is_quiet, has_tail };
+        let (mut head, has_tail) = (Head::new(loaded.draft), scan.dropped.is_some());
+        head.advance(scan)?;
+        let replica = Replica { checkpoint, head, groups: loaded.groups, is_quiet, has_tail };
         let following = self.following(&replica, pin, None);
         self.replica = Some(replica);
         Ok((following, report))
     }
 
-    /// Replays the commits since the last call. `None` if there is a newer checkpoint.
+    /// Reads the commits since the last call. `None` if there is a newer checkpoint.
     fn catch_up(&mut self) -> Result<Option<Arc<Following>>> {
         let (Some(replica), Files { data, log, .. }) = (&mut self.replica, &self.files) else {
             return Ok(None);
@@ -129,13 +132,12 @@ impl Source {
         // A pin on a checkpoint long gone would make a writer that opens now keep every free page.
         let is_newest =
             || Superblocks::read(data).map(|found| found.newest() == Some(replica.checkpoint));
-        if Checkpoint::mapped_salt(replica.draft.head.pages.view()) != replica.checkpoint.salt
+        if Checkpoint::mapped_salt(replica.head.base.pages.view()) != replica.checkpoint.salt
             && !is_newest()?
         {
             return Ok(None);
         }
-        let (pin, from) =
-            (locks::pin(data, replica.checkpoint.generation)?, replica.draft.head.log);
+        let (pin, from) = (locks::pin(data, replica.checkpoint.generation)?, replica.head.log());
         // Taken before the scan, it stands for bytes no newer than those that the scan judges.
         let tail = if replica.has_tail { Tail::read(log, from)? } else { None };
         let scan =
@@ -144,10 +146,11 @@ impl Source {
             return Ok(None);
         }
         if let Some(scan) = scan.transpose()? {
-            replica.draft.replay(&scan, false)?;
-            replica.has_tail = scan.dropped.is_some();
+            let has_tail = scan.dropped.is_some();
+            replica.head.advance(scan)?;
+            replica.has_tail = has_tail;
         }
-        let tail = tail.filter(|_| replica.draft.head.log == from);
+        let tail = tail.filter(|_| replica.head.log() == from);
         Ok(self.replica.as_ref().map(|replica| self.following(replica, pin, tail)))
     }
 }

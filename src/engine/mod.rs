@@ -1,6 +1,7 @@
 //! Transactions, checkpoints and recovery: how states of the store follow each other and last.
 
 mod background;
+mod backlog;
 mod catalog;
 mod checkpoint;
 mod commits;
@@ -19,6 +20,7 @@ mod superblock;
 mod write_lock;
 mod writer;
 
+pub use backlog::Backlog;
 pub use catalog::{Catalog, TableMeta};
 pub use commits::Commits;
 pub use draft::{Draft, Load, Mark, Slot};

@@ -259,6 +259,6 @@ impl Recovered {
     }
 
     pub fn replay(&mut self) -> Result<()> {
-        self.loaded.draft.replay(&self.scan, false)
+        self.loaded.draft.replay([&self.scan], false)
     }
 }

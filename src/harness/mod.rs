@@ -11,6 +11,7 @@ mod mdb;
 mod medium;
 mod model;
 mod mutate;
+mod reading;
 mod sharing;
 #[cfg(test)]
 mod tests;

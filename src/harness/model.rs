@@ -1,6 +1,6 @@
 //! The model, a `BTreeMap` for each table, and the comparison of a store's answers with it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Bound, RangeBounds};
 use std::rc::Rc;
 
@@ -27,6 +27,28 @@ pub fn contents(snapshot: &Snapshot) -> Result<Model> {
         .into_iter()
         .map(|info| Ok((info.name.clone(), Rc::new(table(&info.name)?))))
         .collect()
+}
+
+/// The number of entries in each table.
+pub fn counts(snapshot: &Snapshot) -> Vec<u64> {
+    snapshot.tables().iter().map(|info| info.entries).collect()
+}
+
+/// What a snapshot holds of the keys of these states, found by reading one key at a time.
+pub fn look_up(snapshot: &Snapshot, states: &[Model]) -> Result<Model> {
+    let table = |name: &str| -> Result<Entries> {
+        let tables = states.iter().filter_map(|state| state.get(name));
+        let keys = BTreeSet::from_iter(tables.flat_map(|entries| entries.keys()));
+        let (table, mut found) = (snapshot.raw_table(name)?, Entries::new());
+        for (key, value) in keys.iter().zip(table.get_many(&keys)?) {
+            assert_eq!((table.get(key)?, table.contains_key(key)?), (value, value.is_some()));
+            assert_eq!(table.value_len(key)?, value.map(<[u8]>::len));
+            found.extend(value.map(|value| ((*key).clone(), value.into())));
+        }
+        Ok(found)
+    };
+    let tables = snapshot.tables().into_iter();
+    tables.map(|info| Ok((info.name.clone(), Rc::new(table(&info.name)?)))).collect()
 }
 
 /// A key to ask for: one that is stored, one near such a key, or a new one.

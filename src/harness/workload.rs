@@ -22,7 +22,7 @@ pub struct Workload {
     /// The most entries that one step puts or deletes.
     burst: usize,
     /// Each snapshot, what it must show, and the process that has it.
-    held: Vec<(Snapshot, Model, SimDisk)>,
+    pub held: Vec<(Snapshot, Model, SimDisk)>,
     pub follower: Option<Store>,
 }
 
@@ -49,16 +49,6 @@ impl Workload {
         if self.keys.family == Family::Bits { TableKind::Bits } else { TableKind::Bytes }
     }
 
-    /// Lets go of all that reads the old files.
-    pub fn forget_readers(&mut self) {
-        self.held.clear();
-        self.follower = None;
-    }
-
-    pub fn forget_killed_readers(&mut self) {
-        self.held.retain(|(_, _, process)| !process.is_killed());
-    }
-
     /// Goes on from the state that a snapshot shows, which is no older than `oldest`.
     pub fn resume_from(&mut self, snapshot: &Snapshot, oldest: usize, disk: &SimDisk) {
         let attempted = disk.machine().promises.attempted;
@@ -69,16 +59,6 @@ impl Workload {
         }
         let (promises, state) = (&mut disk.machine().promises, self.history.len() - 1);
         (promises.acknowledged, promises.attempted) = (state, state);
-    }
-
-    /// Which of the states from `oldest` to `newest` a snapshot shows.
-    pub fn identify(&self, snapshot: &Snapshot, oldest: usize, newest: usize) -> usize {
-        let found = model::contents(snapshot).expect("a snapshot is readable");
-        let state = (oldest..=newest).rev().find(|state| self.history[*state] == found);
-        state.unwrap_or_else(|| {
-            let older = self.history.iter().rposition(|state| *state == found);
-            panic!("the store is in none of the states {oldest} to {newest}; it matches {older:?}")
-        })
     }
 
     fn edit(
@@ -291,43 +271,6 @@ impl Workload {
             }
         }
         outcome
-    }
-
-    fn read(&mut self, dice: &mut Dice, store: &Store, disk: &SimDisk) -> Result<()> {
-        let Promises { acknowledged, synced, attempted } = disk.machine().promises;
-        let mut oldest = acknowledged;
-        let snapshot = if dice.one_in(3) {
-            // A failed sync can take buffered commits out of the log.
-            oldest = if disk.machine().sync_failed { synced } else { oldest };
-            let follower = match self.follower.take() {
-                Some(follower) => follower,
-                None => disk.process().store(&self.options.clone().read_only(true))?,
-            };
-            self.follower.insert(follower).snapshot()?
-        } else {
-            store.snapshot()?
-        };
-        let state = self.identify(&snapshot, oldest, attempted);
-        for (name, entries) in &self.history[state] {
-            model::question(&mut self.keys, snapshot.raw_table(name)?, entries)?;
-        }
-        self.held.push((snapshot, self.history[state].clone(), disk.clone()));
-        if self.held.len() > dice.below(4) {
-            self.release(dice.below(self.held.len()));
-        }
-        Ok(())
-    }
-
-    fn release(&mut self, index: usize) {
-        let (snapshot, expected, process) = self.held.swap_remove(index);
-        assert!(
-            process.is_killed()
-                || model::contents(&snapshot).expect("a held snapshot is readable") == expected
-        );
-    }
-
-    pub fn release_all(&mut self) {
-        (0..self.held.len()).rev().for_each(|index| self.release(index));
     }
 
     /// One transaction, or one piece of reading or upkeep.

@@ -58,7 +58,7 @@ pub fn dot(
     notation: Notation,
 ) -> Result<Drawing> {
     let subject = Subject::open(snapshot, table)?;
-    let (notation, ranks) = (notation.for_keys(&subject.kind), subject.table.ranks(&range)?);
+    let (notation, ranks) = (notation.for_keys(&subject.kind), subject.table().ranks(&range)?);
     let mut drawing = Drawing { selected: ranks.end - ranks.start, drawn: 0, boxes: Vec::new() };
     for rank in ranks.take(MAX_KEYS as usize) {
         let Some(key) = subject.trie().nth_key(rank)? else { break };

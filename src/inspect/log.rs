@@ -188,6 +188,7 @@ fn describe_op(op: &Op<'_>, keys: Notation, values: Notation) -> String {
         Op::Put { key: at, value } => format!("put {} = {}", key(at), values.brief(value, 120)),
         Op::Delete { key: at } => format!("delete {}", key(at)),
         Op::DeleteRange { first, last } => format!("delete {} through {}", key(first), key(last)),
+        Op::Count { entries } => format!("entries in the table: {entries}"),
         Op::Drop { name: table } => format!("drop table {}", name(table)),
         Op::Rename { from, to } => format!("rename table {} to {}", name(from), name(to)),
         // The record does not say of what kind this table is.

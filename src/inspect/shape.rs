@@ -53,7 +53,7 @@ impl ShapeReport {
 /// A missing or damaged table.
 pub fn shape(snapshot: &Snapshot, table: &str) -> Result<ShapeReport> {
     let subject = Subject::open(snapshot, table)?;
-    let mut sample = Sample { keys: Vec::new(), unseen: subject.table.len(), state: 0 };
+    let mut sample = Sample { keys: Vec::new(), unseen: subject.table().len(), state: 0 };
     let store = measure_store(&subject, &mut sample)?;
     let sampled_keys = (store.keys > ShapeReport::MAX_KEYS).then_some(sample.keys.len() as u64);
     let classic = if subject.kind == TableKind::Bits {

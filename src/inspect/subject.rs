@@ -8,7 +8,7 @@ use crate::store::{MAIN_TABLE, Snapshot, Table};
 use crate::trie::{Pages, Trie};
 
 pub(super) struct Subject<'a> {
-    pub table: Table<'a>,
+    trie: Trie<View<'a>>,
     pub kind: TableKind,
 }
 
@@ -23,19 +23,23 @@ pub(super) struct Crossing<'a, 'n> {
 
 impl<'a> Subject<'a> {
     pub fn open(snapshot: &'a Snapshot, name: &str) -> Result<Self> {
-        let state = &snapshot.state;
+        let state = snapshot.state()?;
         match state.catalog.require(name) {
-            Ok(meta) => Ok(Self { table: Table(state.trie(meta)), kind: (*meta.kind).clone() }),
+            Ok(meta) => Ok(Self { trie: state.trie(meta), kind: (*meta.kind).clone() }),
             Err(_) if name == MAIN_TABLE => {
-                let table = Table(Trie { pages: state.pages.view(), root: None });
-                Ok(Self { table, kind: TableKind::Bytes })
+                let trie = Trie { pages: state.pages.view(), root: None };
+                Ok(Self { trie, kind: TableKind::Bytes })
             }
             Err(error) => Err(error),
         }
     }
 
     pub fn trie(&self) -> Trie<View<'a>> {
-        self.table.0
+        self.trie
+    }
+
+    pub fn table(&self) -> Table<'a> {
+        Table::new(self.trie)
     }
 
     /// Searches for `key`, and gives the one stored key to compare it with, if there is any.

@@ -34,6 +34,13 @@ pub fn admit(kind: &TableKind, key: &[u8], value: &[u8]) -> Result<()> {
     }
 }
 
+/// The same for an entry in the log. To a release without multimaps, any entry of a typed table
+/// was as good as another.
+#[inline]
+pub fn admit_logged(kind: &TableKind, key: &[u8], value: &[u8]) -> Result<()> {
+    admit(if *kind == TableKind::Bits { kind } else { &TableKind::Bytes }, key, value)
+}
+
 /// Refuses a name that no table can have.
 pub fn admit_name(name: &str) -> Result<()> {
     match name.len() {

@@ -5,7 +5,7 @@ use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Options, Store};
+use super::{Options, Snapshot, Store};
 use crate::disk::{Directory, SyncPoint, failed, private_directory};
 use crate::error::{Error, Result, StoreFile};
 
@@ -88,8 +88,8 @@ impl Store {
     /// directory hands down.
     pub fn backup(&self, destination: impl AsRef<Path>) -> Result<()> {
         // The copy gets new checksums, so what was verified long ago is verified again.
-        let mut snapshot = self.snapshot()?;
-        snapshot.state = Arc::new(snapshot.state.unverified());
+        let pinned = self.snapshot()?;
+        let snapshot = Snapshot::new(Arc::new(pinned.state()?.unverified()), None);
         // Sorted entries gain nothing from waiting in memory.
         let options = Options::new().memory_budget(self.0.tuning.memory_budget.min(16 << 20));
         build_store(&self.0.files()?.directory, destination.as_ref(), &options, |copy| {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::iter::FusedIterator;
 
 use super::Table;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::key::KeyRange;
 use crate::pager::View;
 use crate::trie::{Change, Diff};
@@ -31,7 +31,12 @@ impl<'a> Table<'a> {
     /// by a checkpoint or a compaction, which move pages without changing an entry. Tables of
     /// different stores share none, and are read in full.
     pub fn changes_since(&self, older: &Table<'a>) -> Changes<'a> {
-        Changes(Diff::new(older.0, self.0, self.0.pages.shares_file_with(older.0.pages)))
+        match (older.trie(), self.trie()) {
+            (Ok(old), Ok(new)) => {
+                Changes(Diff::new(old, new, new.pages.shares_file_with(old.pages)))
+            }
+            (Err(error), _) | (_, Err(error)) => self.failed_changes(error),
+        }
     }
 }
 
@@ -40,21 +45,15 @@ impl<'a> Table<'a> {
 pub struct Changes<'a>(pub(crate) Diff<'a, View<'a>>);
 
 impl Changes<'_> {
-    /// An iterator whose only item is `error`.
-    pub(crate) fn failed(mut self, error: Error) -> Self {
-        self.0.fail(error);
-        self
-    }
-
     /// Only the changes to keys in `range`. The others are not looked for.
     pub fn range(mut self, range: impl KeyRange) -> Self {
-        self.0.narrow(|trie| Table(trie).ranks(&range));
+        self.0.narrow(|trie| Table::new(trie).ranks(&range));
         self
     }
 
     /// Only the changes to keys that start with `prefix`. The others are not looked for.
     pub fn prefix(mut self, prefix: impl AsRef<[u8]>) -> Self {
-        self.0.narrow(|trie| Table(trie).prefix_ranks(prefix.as_ref()));
+        self.0.narrow(|trie| Table::new(trie).prefix_ranks(prefix.as_ref()));
         self
     }
 }

@@ -37,7 +37,8 @@ impl Place {
         near: &mut trie::Cursor<'a>,
         to: Move<'_>,
     ) -> Result<Option<Entry<'a>>> {
-        let mut seek = |key| table.0.seek(key).inspect(|span| *near = span.cursor);
+        let table = table.trie()?;
+        let mut seek = |key| table.seek(key).inspect(|span| *near = span.cursor);
         // Each move starts from a gap between entries, and crosses the entry on one side of it.
         let (gap, heading) = match (to, *self) {
             (Move::Stay, Self::Unset | Self::Before(_)) => return Ok(None),
@@ -50,7 +51,7 @@ impl Place {
             (Move::Floor(key), _) => (seek(key)?.ranks.end, Side::Left),
         };
         let rank = if heading == Side::Right { gap } else { gap.wrapping_sub(1) };
-        let entry = if rank < table.len() { table.0.read_near(near, rank, heading)? } else { None };
+        let entry = if rank < table.len() { table.read_near(near, rank, heading)? } else { None };
         *self = if entry.is_some() { Self::On(rank) } else { Self::Before(gap) };
         Ok(entry)
     }
@@ -164,7 +165,7 @@ impl CursorMut<'_, '_> {
     /// The rank and the key of the entry that the cursor stands on.
     fn key(&self) -> Result<Option<(u64, Vec<u8>)>> {
         let Place::On(rank) = self.place else { return Ok(None) };
-        Ok(self.table.as_table()?.0.nth_key(rank)?.map(|key| (rank, key.to_vec())))
+        Ok(self.table.as_table()?.trie()?.nth_key(rank)?.map(|key| (rank, key.to_vec())))
     }
 
     /// Sets the value of the entry that the cursor stands on, and says whether there is one.

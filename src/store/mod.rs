@@ -141,7 +141,7 @@ impl Store {
         match &self.0.source {
             Source::Commits(commits) => Ok(Snapshot::new(commits.current(), None)),
             Source::Follower(follower) => {
-                follower.current().map(|newest| Snapshot::new(newest.state.clone(), Some(newest)))
+                follower.current().map(|newest| Snapshot::new(newest.base.clone(), Some(newest)))
             }
         }
     }

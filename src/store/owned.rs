@@ -2,11 +2,12 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::{Snapshot, Table, double_ended};
 use crate::error::{Error, Result};
 use crate::key::{Entry, KeyRange, Side, TableKind};
-use crate::trie::{Root, Scan, Trie};
+use crate::trie::Scan;
 
 /// A table that owns its [`Snapshot`], so that it is `'static` and `Send`: a function can return
 /// it, and a task can keep it. [`as_table`](Self::as_table) has every call of a [`Table`].
@@ -25,7 +26,7 @@ use crate::trie::{Root, Scan, Trie};
 #[derive(Clone)]
 pub struct OwnedTable {
     snapshot: Snapshot,
-    root: Root,
+    name: Arc<str>,
 }
 
 impl Snapshot {
@@ -35,14 +36,16 @@ impl Snapshot {
     }
 
     pub(crate) fn owned_table_of_kind(&self, name: &str, kind: &TableKind) -> Result<OwnedTable> {
-        Ok(OwnedTable { root: self.table_of_kind(name, kind)?.0.root, snapshot: self.clone() })
+        let (name, meta, _) = self.find(name)?;
+        meta.ensure_kind(name, kind)?;
+        Ok(OwnedTable { name: name.clone(), snapshot: self.clone() })
     }
 }
 
 impl OwnedTable {
     /// The table, borrowed.
     pub fn as_table(&self) -> Table<'_> {
-        Table(Trie { pages: self.snapshot.state.pages.view(), root: self.root })
+        self.snapshot.raw_table(&self.name).expect("a snapshot keeps its tables")
     }
 
     /// The snapshot that it is a part of.
@@ -67,7 +70,7 @@ impl OwnedTable {
 
     /// Copies of every entry.
     pub fn iter(&self) -> OwnedIter {
-        self.entries(Ok(0..self.len()))
+        self.range(..)
     }
 
     /// Copies of the entries whose keys are in `range`.
@@ -113,9 +116,12 @@ impl OwnedIter {
         skip: usize,
         copy: impl FnOnce(Entry<'_>) -> Result<T>,
     ) -> Option<Result<T>> {
-        let Some(entry) = self.scan.take_from(self.table.as_table().0, end, skip) else {
+        if self.scan.ranks.is_empty() {
             return self.failure.take().map(Err);
-        };
+        }
+        let trie = self.table.as_table().trie();
+        let entry =
+            trie.map_or_else(|e| Some(Err(e)), |trie| self.scan.take_from(trie, end, skip))?;
         Some(entry.and_then(copy).inspect_err(|_| self.scan = Scan::default()))
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::iter::FusedIterator;
 use std::ops::Range;
 
-use super::{Iter, TableMut};
+use super::TableMut;
 use crate::error::Result;
 use crate::key::{Entry, KeyRange};
 use crate::trie::Span;
@@ -73,7 +73,7 @@ impl<'t> TableMut<'t> {
         most: usize,
         mut choose: impl FnMut(Entry<'_>) -> Result<bool>,
     ) -> Result<u64> {
-        let mut entries = Iter(self.as_table()?.0.entries(Ok(Span::of(ranks.clone()))));
+        let mut entries = self.as_table()?.entries(|_| Ok(Span::of(ranks.clone())));
         let (mut doomed, mut outcome) = (Vec::new(), Ok(()));
         while doomed.len() < most && outcome.is_ok() {
             let Some((rank, entry)) = ranks.next().zip(entries.next()) else { break };

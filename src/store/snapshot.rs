@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::Table;
-use crate::engine::{Following, State};
-use crate::error::Result;
+use crate::engine::{Backlog, Catalog, Following, State, TableMeta};
+use crate::error::{Error, Result};
 use crate::key::TableKind;
 
 /// The whole store as it was after one commit. It never changes, may outlive its [`Store`], and
@@ -15,9 +15,10 @@ use crate::key::TableKind;
 /// [`Store`]: crate::Store
 #[derive(Clone)]
 pub struct Snapshot {
-    pub(crate) state: Arc<State>,
+    /// The state, but for any backlog.
+    base: Arc<State>,
     /// Tells a writer in another process to leave the pages alone.
-    _pin: Option<Arc<Following>>,
+    following: Option<Arc<Following>>,
 }
 
 /// A table's name, kind and size.
@@ -33,8 +34,35 @@ pub struct TableInfo {
 }
 
 impl Snapshot {
-    pub(super) fn new(state: Arc<State>, pin: Option<Arc<Following>>) -> Self {
-        Self { state, _pin: pin }
+    pub(super) fn new(base: Arc<State>, following: Option<Arc<Following>>) -> Self {
+        Self { base, following }
+    }
+
+    #[inline]
+    fn backlog(&self) -> Option<&Backlog> {
+        self.following.as_ref()?.backlog.as_deref()
+    }
+
+    /// The state with all of its tries built.
+    pub(crate) fn state(&self) -> Result<&State> {
+        Ok(self.backlog().map_or(Ok(&self.base), Backlog::replayed)?)
+    }
+
+    /// The tables, and any commits that their roots leave out.
+    #[inline]
+    fn catalog(&self) -> (&Catalog, &State, Option<&Backlog>) {
+        match self.backlog().map(|backlog| (backlog, backlog.if_replayed())) {
+            None => (&self.base.catalog, &self.base, None),
+            Some((_, Some(state))) => (&state.catalog, state, None),
+            Some((backlog, None)) => (&backlog.catalog, &self.base, Some(backlog)),
+        }
+    }
+
+    #[inline]
+    pub(super) fn find(&self, name: &str) -> Result<(&Arc<str>, &TableMeta, Table<'_>)> {
+        let (catalog, state, backlog) = self.catalog();
+        let (name, meta) = catalog.get(name).ok_or_else(|| Error::NoSuchTable(name.into()))?;
+        Ok((name, meta, Table::with_backlog(state.trie(meta), backlog.zip(Some(name)))))
     }
 
     /// A table of plain bytes. A missing table, or one of another kind, is an error.
@@ -45,30 +73,31 @@ impl Snapshot {
 
     #[inline]
     pub(crate) fn table_of_kind(&self, name: &str, kind: &TableKind) -> Result<Table<'_>> {
-        let table = self.state.catalog.require(name)?;
-        table.ensure_kind(name, kind).map(|()| Table(self.state.trie(table)))
+        let (_, meta, table) = self.find(name)?;
+        meta.ensure_kind(name, kind).map(|()| table)
     }
 
     /// A table of any kind, with its keys and values as the bytes that are stored.
     pub fn raw_table(&self, name: &str) -> Result<Table<'_>> {
-        self.state.catalog.require(name).map(|table| Table(self.state.trie(table)))
+        self.find(name).map(|(_, _, table)| table)
     }
 
     /// Every table, in order of name.
     pub fn tables(&self) -> Vec<TableInfo> {
-        let tables = self.state.catalog.list().into_iter();
+        let (catalog, state, backlog) = self.catalog();
+        let tables = catalog.list().into_iter();
         tables
             .map(|(name, table)| TableInfo {
                 name: name.to_string(),
                 kind: (*table.kind).clone(),
-                entries: self.state.trie(table).len(),
+                entries: Table::with_backlog(state.trie(table), backlog.zip(Some(name))).len(),
             })
             .collect()
     }
 
     /// The number of commits that led to this state.
     pub fn commits(&self) -> u64 {
-        self.state.log.sequence.0
+        self.backlog().map_or(self.base.log, |backlog| backlog.log).sequence.0
     }
 }
 

@@ -62,7 +62,7 @@ impl Store {
     /// The store's size. This reads no table.
     pub fn stats(&self) -> Result<Stats> {
         let snapshot = self.snapshot()?;
-        let (state, tables) = (&snapshot.state, snapshot.tables());
+        let (state, tables) = (snapshot.state()?, snapshot.tables());
         let file_bytes = self.0.files()?.data.len()?;
         let readers = self.0.readers()?;
         Ok(Stats {
@@ -89,8 +89,9 @@ impl Table<'_> {
     pub fn stats(&self) -> Result<TableStats> {
         let (mut stats, mut used) =
             (TableStats { entries: self.len(), ..TableStats::default() }, 0);
-        walk_pages(self.0.root, |at| {
-            self.0.pages.page(at.child).map(|page| {
+        let trie = self.trie()?;
+        walk_pages(trie.root, |at| {
+            trie.pages.page(at.child).map(|page| {
                 stats.height = stats.height.max(at.depth as u32 + 1);
                 stats.nodes += page.len() as u64;
                 if at.child.is_leaf() {

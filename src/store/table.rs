@@ -2,23 +2,89 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::{Iter, Prefixes};
-use crate::error::Result;
+use super::{Changes, Iter, Prefixes};
+use crate::engine::Backlog;
+use crate::error::{Error, Result};
 use crate::key::{Entry, KeyRange, Position, Side};
 use crate::pager::View;
-use crate::trie::Trie;
+use crate::trie::{Diff, PrefixEntries, Span, Trie};
 
 /// A table to read. Keys are in byte order, and what it gives out is borrowed from the store.
 ///
 /// Counts, ranks and seeks take time that follows the trie's depth, not the number of entries.
 #[derive(Clone, Copy)]
-pub struct Table<'a>(pub(crate) Trie<View<'a>>);
+pub struct Table<'a> {
+    base: Trie<View<'a>>,
+    /// Commits that `base` leaves out, and the table's name.
+    backlog: Option<(&'a Backlog, &'a Arc<str>)>,
+}
 
 impl<'a> Table<'a> {
+    #[inline]
+    pub(crate) fn new(trie: Trie<View<'a>>) -> Self {
+        Self::with_backlog(trie, None)
+    }
+
+    #[inline]
+    pub(super) fn with_backlog(
+        base: Trie<View<'a>>,
+        backlog: Option<(&'a Backlog, &'a Arc<str>)>,
+    ) -> Self {
+        Self { base, backlog }
+    }
+
+    /// The trie of all entries, for whatever needs their order.
+    #[inline]
+    pub(crate) fn trie(&self) -> Result<Trie<View<'a>>> {
+        match self.backlog {
+            Some((backlog, name)) if backlog.count(name).is_some() => {
+                let state = backlog.replayed()?;
+                state.catalog.require(name).map(|table| state.trie(table))
+            }
+            _ => Ok(self.base),
+        }
+    }
+
+    /// `Some` if the backlog has put or deleted `key`, with the value that it leaves.
+    #[inline]
+    fn logged(&self, key: &[u8]) -> Option<Option<&'a [u8]>> {
+        self.backlog.and_then(|(backlog, name)| backlog.value(name, key))
+    }
+
+    /// The entries of the span that `find` gives, or else the reason that there is none.
+    #[inline]
+    pub(crate) fn entries(
+        &self,
+        find: impl FnOnce(Trie<View<'a>>) -> Result<Span<'a>>,
+    ) -> Iter<'a> {
+        Iter(match self.trie() {
+            Ok(trie) => trie.entries(find(trie)),
+            Err(error) => self.base.entries(Err(error)),
+        })
+    }
+
+    /// The entries whose keys are prefixes of `query`, and end where `can_end` allows.
+    pub(crate) fn prefixes(
+        &self,
+        query: Result<Vec<u8>>,
+        can_end: impl Fn(Position) -> bool,
+    ) -> Prefixes<'a> {
+        let found = query.and_then(|query| Ok(self.trie()?.prefixes(query, can_end)));
+        Prefixes(found.unwrap_or_else(|error| PrefixEntries::failed(self.base, Vec::new(), error)))
+    }
+
+    /// Changes whose only item is `error`.
+    pub(crate) fn failed_changes(&self, error: Error) -> Changes<'a> {
+        let mut diff = Diff::new(self.base, self.base, true);
+        diff.fail(error);
+        Changes(diff)
+    }
+
     /// The number of entries.
     pub fn len(&self) -> u64 {
-        self.0.len()
+        self.backlog.and_then(|(backlog, name)| backlog.count(name)).unwrap_or(self.base.len())
     }
 
     /// Whether there are no entries.
@@ -33,17 +99,23 @@ impl<'a> Table<'a> {
     }
 
     fn lookup(&self, key: &[u8]) -> Result<Option<&'a [u8]>> {
-        self.0.get(key)
+        self.logged(key).map_or_else(|| self.base.get(key), Ok)
     }
 
     /// Whether `key` is there. Its value is not read.
     pub fn contains_key(&self, key: impl AsRef<[u8]>) -> Result<bool> {
-        Ok(!self.0.seek(key.as_ref())?.ranks.is_empty())
+        match self.logged(key.as_ref()) {
+            Some(value) => Ok(value.is_some()),
+            None => Ok(!self.base.seek(key.as_ref())?.ranks.is_empty()),
+        }
     }
 
     /// The length in bytes of the value of `key`, which is not read.
     pub fn value_len(&self, key: impl AsRef<[u8]>) -> Result<Option<usize>> {
-        let found = Iter(self.0.entries(self.0.seek(key.as_ref()))).value_lens().next();
+        if let Some(value) = self.logged(key.as_ref()) {
+            return Ok(value.map(<[u8]>::len));
+        }
+        let found = Iter(self.base.entries(self.base.seek(key.as_ref()))).value_lens().next();
         Ok(found.transpose()?.map(|(_, len)| len))
     }
 
@@ -52,24 +124,31 @@ impl<'a> Table<'a> {
         &self,
         keys: impl IntoIterator<Item = K>,
     ) -> Result<Vec<Option<&'a [u8]>>> {
-        self.0.get_many(keys.into_iter())
+        let mut logged = Vec::new();
+        let keys = keys.into_iter().enumerate().map(|(at, key)| {
+            logged.extend(self.logged(key.as_ref()).map(|value| (at, value)));
+            key
+        });
+        let mut values = self.base.get_many(keys)?;
+        logged.into_iter().for_each(|(at, value)| values[at] = value);
+        Ok(values)
     }
 
     /// Every entry.
     pub fn iter(&self) -> Iter<'a> {
-        Iter(self.0.iter())
+        self.entries(|trie| Ok(Span::of(0..trie.len())))
     }
 
     /// The entries whose keys are in `range`.
     #[inline]
     pub fn range(&self, range: impl KeyRange) -> Iter<'a> {
-        Iter(self.0.entries(self.0.span(range.key_bounds())))
+        self.entries(|trie| trie.span(range.key_bounds()))
     }
 
     /// The entries whose keys start with `prefix`.
     pub fn prefix(&self, prefix: impl AsRef<[u8]>) -> Iter<'a> {
         let prefix = prefix.as_ref();
-        Iter(self.0.entries(self.0.prefix_span(prefix, Position::end_of(prefix))))
+        self.entries(|trie| trie.prefix_span(prefix, Position::end_of(prefix)))
     }
 
     /// The entry with the smallest key.
@@ -84,9 +163,8 @@ impl<'a> Table<'a> {
 
     /// The entry with the largest key that is not above `key`.
     pub fn floor(&self, key: impl AsRef<[u8]>) -> Result<Option<Entry<'a>>> {
-        let mut span = self.0.seek(key.as_ref())?;
-        span.ranks.start = 0;
-        Iter(self.0.entries(Ok(span))).next_back().transpose()
+        let up_to = |span: Span<'a>| Span { ranks: 0..span.ranks.end, ..span };
+        self.entries(|trie| trie.seek(key.as_ref()).map(up_to)).next_back().transpose()
     }
 
     /// The entry with the smallest key that is not below `key`.
@@ -96,12 +174,12 @@ impl<'a> Table<'a> {
 
     /// The entry that has `rank` keys below it.
     pub fn nth(&self, rank: u64) -> Result<Option<Entry<'a>>> {
-        self.0.nth(rank)
+        self.trie()?.nth(rank)
     }
 
     /// The number of keys below `key`.
     pub fn rank(&self, key: impl AsRef<[u8]>) -> Result<u64> {
-        Ok(self.0.seek(key.as_ref())?.ranks.start)
+        Ok(self.trie()?.seek(key.as_ref())?.ranks.start)
     }
 
     /// The number of keys in `range`.
@@ -116,20 +194,23 @@ impl<'a> Table<'a> {
 
     /// The entry with the longest key that `query` starts with.
     pub fn longest_prefix(&self, query: impl AsRef<[u8]>) -> Result<Option<Entry<'a>>> {
-        self.0.prefixes(query.as_ref(), Position::asks_length).take_from(Side::Right, 0).transpose()
+        self.trie()?
+            .prefixes(query.as_ref(), Position::asks_length)
+            .take_from(Side::Right, 0)
+            .transpose()
     }
 
     /// The entries whose keys `query` starts with, shortest first.
     pub fn prefixes_of(&self, query: impl AsRef<[u8]>) -> Prefixes<'a> {
-        Prefixes(self.0.prefixes(query.as_ref().to_vec(), Position::asks_length))
+        self.prefixes(Ok(query.as_ref().to_vec()), Position::asks_length)
     }
 
     pub(crate) fn ranks(&self, range: &impl KeyRange) -> Result<Range<u64>> {
-        Ok(self.0.span(range.key_bounds())?.ranks)
+        Ok(self.trie()?.span(range.key_bounds())?.ranks)
     }
 
     pub(crate) fn prefix_ranks(&self, prefix: &[u8]) -> Result<Range<u64>> {
-        Ok(self.0.prefix_span(prefix, Position::end_of(prefix))?.ranks)
+        Ok(self.trie()?.prefix_span(prefix, Position::end_of(prefix))?.ranks)
     }
 }
 

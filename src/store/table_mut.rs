@@ -8,6 +8,7 @@ use crate::engine::{Draft, Slot};
 use crate::error::Result;
 use crate::key::{Entry, KeyRange, Side};
 use crate::page::Child;
+use crate::pager::View;
 use crate::trie::{PrefixEntries, Trie};
 
 /// A table within a transaction. It reads as a [`Table`] does, and sees the changes made so far.
@@ -35,25 +36,25 @@ macro_rules! reads {
 impl<'t> TableMut<'t> {
     /// The table with no entries, and its true root unless the transaction is broken.
     #[allow(unsafe_code)]
-    fn lend(&self) -> (Table<'_>, Result<Option<Child>>) {
+    fn lend(&self) -> (Trie<View<'_>>, Result<Option<Child>>) {
         let mut draft = self.draft.borrow_mut();
         let root = draft.lend(self.slot);
         // SAFETY: this is the table's only handle, and it stays borrowed, so no change reaches the
         // table. A spill passes over a lending table, outgrown maps last until the transaction
         // ends, and ending or rolling back a transaction needs it free of handles.
         let pages = unsafe { draft.editor.pages.flushed().unbound() };
-        (Table(Trie { pages, root: None }), root)
+        (Trie { pages, root: None }, root)
     }
 
     /// The table as it is now, for code that only reads.
     pub fn as_table(&self) -> Result<Table<'_>> {
         let (empty, root) = self.lend();
-        Ok(Table(Trie { root: root?, ..empty.0 }))
+        Ok(Table::new(Trie { root: root?, ..empty }))
     }
 
     /// An iterator over the table, or else over the reason that it cannot be read.
     fn iterate<'s>(&'s self, open: impl FnOnce(Table<'s>) -> Iter<'s>) -> Iter<'s> {
-        self.as_table().map_or_else(|error| Iter(self.lend().0.0.entries(Err(error))), open)
+        self.as_table().map_or_else(|error| Iter(self.lend().0.entries(Err(error))), open)
     }
 
     /// See [`Table::len`].
@@ -107,13 +108,13 @@ impl<'t> TableMut<'t> {
     /// See [`Table::changes_since`]. With `older` from a snapshot taken once the transaction had
     /// begun, these are the changes that it has made.
     pub fn changes_since<'s>(&'s self, older: &Table<'s>) -> Changes<'s> {
-        let failed = |error| older.changes_since(older).failed(error);
+        let failed = |error| older.failed_changes(error);
         self.as_table().map_or_else(failed, |table| table.changes_since(older))
     }
 
     /// See [`Table::prefixes_of`].
     pub fn prefixes_of(&self, query: impl AsRef<[u8]>) -> Prefixes<'_> {
-        let failed = |error| Prefixes(PrefixEntries::failed(self.lend().0.0, Vec::new(), error));
+        let failed = |error| Prefixes(PrefixEntries::failed(self.lend().0, Vec::new(), error));
         self.as_table().map_or_else(failed, |table| table.prefixes_of(query))
     }
 

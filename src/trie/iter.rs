@@ -92,10 +92,6 @@ impl<'a, P: Pages<'a>> Trie<P> {
         }
     }
 
-    pub fn iter(self) -> Entries<'a, P> {
-        self.entries(Ok(Span::of(0..self.len())))
-    }
-
     /// The entry of this rank. It is most often in the leaf of `cursor`, or the next one on `side`.
     #[inline]
     pub fn read_near<T: Part<'a>>(

@@ -10,7 +10,7 @@ use super::table::{stored_prefix, stored_range};
 use super::{Key, KeyPrefix, TypedChanges, TypedKeys, TypedTable, Value};
 use crate::error::Result;
 use crate::key::{Position, Side, member};
-use crate::store::{Iter, Table, double_ended};
+use crate::store::{Table, double_ended};
 use crate::trie::Span;
 
 /// The values of one key of a [`Multimap`], in order.
@@ -128,11 +128,11 @@ impl<'a, K: Key, V: Key> Multimap<'a, K, V> {
         let span = stored_prefix(prefix).and_then(|(bytes, end)| match K::WIDTH {
             // The rest of it would be compared with values.
             Some(width) if bytes.len() > width => Ok(Span::of(0..0)),
-            Some(_) => self.raw.0.prefix_span(&bytes, end),
+            Some(_) => self.raw.trie()?.prefix_span(&bytes, end),
             None => {
                 let escaped: Vec<u8> = member::escaped(&bytes).collect();
                 let added = Position::end_of(&escaped[bytes.len()..]);
-                self.raw.0.prefix_span(&escaped, Position(end.0.saturating_add(added.0)))
+                self.raw.trie()?.prefix_span(&escaped, Position(end.0.saturating_add(added.0)))
             }
         });
         self.open(span, 0)
@@ -151,11 +151,11 @@ impl<'a, K: Key, V: Key> Multimap<'a, K, V> {
 
     #[inline]
     fn open<T: Key>(&self, span: Result<Span<'a>>, offset: usize) -> TypedKeys<'a, T> {
-        TypedKeys::new(Source::Range(Iter(self.raw.0.entries(span))), offset)
+        TypedKeys::new(Source::Range(self.raw.entries(|_| span)), offset)
     }
 
     fn span_of(&self, stored_key: &[u8]) -> Result<Span<'a>> {
-        self.raw.0.prefix_span(stored_key, Position::end_of(stored_key))
+        self.raw.trie()?.prefix_span(stored_key, Position::end_of(stored_key))
     }
 
     pub(super) fn key_ranks(&self, key: &K::Input<'_>) -> Result<Range<u64>> {
@@ -220,7 +220,7 @@ impl<'a, K: Key> MultimapKeys<'a, K> {
         // Until the step succeeds, nothing is left.
         let mut ranks = std::mem::take(&mut self.ranks);
         let rank = if end == Side::Left { ranks.next() } else { ranks.next_back() };
-        let Some(pair) = rank.map_or(Ok(None), |rank| self.raw.0.nth_key(rank))? else {
+        let Some(pair) = rank.map_or(Ok(None), |rank| self.raw.trie()?.nth_key(rank))? else {
             return Ok(None);
         };
         let (key, value) = <(K, &[u8])>::decode(pair)?;

@@ -9,7 +9,7 @@ use super::value::decode_entry;
 use super::{Key, KeyPrefix, StringKey, TypedEntry, TypedIter, Value};
 use crate::error::Result;
 use crate::key::{Entry, Position};
-use crate::store::{Iter, Prefixes, Table};
+use crate::store::Table;
 
 /// A table to read, with keys of type `K` and values of type `V`. Its calls are those of a
 /// [`Table`], at the same cost but for encoding and decoding.
@@ -70,9 +70,9 @@ impl<'a, K: Key, V: Value> TypedTable<'a, K, V> {
 
     /// The entries whose keys start with `prefix`.
     pub fn prefix(&self, prefix: impl KeyPrefix<K>) -> TypedIter<'a, K, V> {
-        let trie = self.raw.0;
-        let span = stored_prefix(prefix).and_then(|(bytes, end)| trie.prefix_span(&bytes, end));
-        TypedIter::new(Source::Range(Iter(trie.entries(span))))
+        TypedIter::new(Source::Range(self.raw.entries(|trie| {
+            stored_prefix(prefix).and_then(|(bytes, end)| trie.prefix_span(&bytes, end))
+        })))
     }
 
     /// The entry with the smallest key.
@@ -117,7 +117,7 @@ impl<'a, K: Key, V: Value> TypedTable<'a, K, V> {
 
     pub(super) fn prefix_ranks(&self, prefix: impl KeyPrefix<K>) -> Result<Range<u64>> {
         let (bytes, end) = stored_prefix(prefix)?;
-        Ok(self.raw.0.prefix_span(&bytes, end)?.ranks)
+        Ok(self.raw.trie()?.prefix_span(&bytes, end)?.ranks)
     }
 
     fn decode(entry: Option<Entry<'a>>) -> Result<Option<TypedEntry<'a, K, V>>> {
@@ -135,9 +135,7 @@ impl<'a, K: StringKey, V: Value> TypedTable<'a, K, V> {
     pub fn prefixes_of(&self, query: K::Input<'_>) -> TypedIter<'a, K, V> {
         let can_end =
             |at: Position| if K::ARE_BITS { at.asks_bit_key_length() } else { at.asks_length() };
-        K::to_stored(&query).map_or_else(TypedIter::failed, |query| {
-            TypedIter::new(Source::Prefixes(Prefixes(self.raw.0.prefixes(query, can_end))))
-        })
+        TypedIter::new(Source::Prefixes(self.raw.prefixes(K::to_stored(&query), can_end)))
     }
 }
 

@@ -1,11 +1,13 @@
 //! The write-ahead log: one record for each commit since the checkpoint. FORMAT.md has the layout.
 
+mod index;
 mod op;
 mod reader;
 mod record;
 mod watch;
 mod writer;
 
+pub use index::Index;
 pub use op::Op;
 pub use reader::{LogReader, Probe, Scan};
 pub use record::{MAX_BODY, Record, RecordBuf};

@@ -1,6 +1,6 @@
 //! The changes that a record lists.
 
-use crate::bytes::{Fields, push_field};
+use crate::bytes::{Fields, push_field, u64_at};
 use crate::key::TableKind;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -21,6 +21,11 @@ pub enum Op<'a> {
     DeleteRange {
         first: &'a [u8],
         last: &'a [u8],
+    },
+    /// Changes nothing, and says how many entries the table has now. It is written as a range that
+    /// ends before it starts, which is how releases that do not know of it pass over it.
+    Count {
+        entries: u64,
     },
     Drop {
         name: &'a str,
@@ -49,11 +54,16 @@ impl<'a> Op<'a> {
 
     #[inline(always)]
     pub fn encode(&self, out: &mut Vec<u8>) {
+        let count;
         let (tag, fields): (u8, &[&[u8]]) = match *self {
             Self::Table { name, .. } => (1, &[name.as_bytes()]),
             Self::Put { key, value } => (2, &[key, value]),
             Self::Delete { key } => (3, &[key]),
             Self::DeleteRange { first, last } => (4, &[first, last]),
+            Self::Count { entries } => {
+                count = entries.to_le_bytes();
+                (4, &[&count, &[]])
+            }
             Self::Drop { name } => (5, &[name.as_bytes()]),
             Self::Rename { from, to } => (6, &[from.as_bytes(), to.as_bytes()]),
             Self::Split { name, at, new_name } => (7, &[name.as_bytes(), at, new_name.as_bytes()]),
@@ -66,12 +76,15 @@ impl<'a> Op<'a> {
         }
     }
 
-    fn decode(from: &mut Fields<'a>) -> Option<Self> {
+    pub(super) fn decode(from: &mut Fields<'a>) -> Option<Self> {
         Some(match from.u8()? {
             1 => Self::Table { name: from.text()?, kind: TableKind::decode(from)? },
             2 => Self::Put { key: from.field()?, value: from.field()? },
             3 => Self::Delete { key: from.field()? },
-            4 => Self::DeleteRange { first: from.field()?, last: from.field()? },
+            4 => match (from.field()?, from.field()?) {
+                (count, []) if count.len() == 8 => Self::Count { entries: u64_at(count, 0) },
+                (first, last) => Self::DeleteRange { first, last },
+            },
             5 => Self::Drop { name: from.text()? },
             6 => Self::Rename { from: from.text()?, to: from.text()? },
             7 => Self::Split { name: from.text()?, at: from.field()?, new_name: from.text()? },

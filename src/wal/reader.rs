@@ -37,6 +37,11 @@ impl Scan {
         Self { bodies: Vec::new(), records: Vec::new(), end, dropped: None }
     }
 
+    /// The records' bodies, one after another.
+    pub(super) fn bodies(&self) -> &[u8] {
+        &self.bodies
+    }
+
     pub fn records(&self) -> impl ExactSizeIterator<Item = (LogOffset, &[u8])> {
         let body = |at: &Range<u32>| &self.bodies[at.start as usize..at.end as usize];
         self.records.iter().map(move |(offset, at)| (*offset, body(at)))

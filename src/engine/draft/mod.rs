@@ -20,6 +20,7 @@ use super::{Catalog, Checkpoint, SpaceReport, State, TableMeta};
 use crate::disk::Directory;
 use crate::error::{Error, Result};
 use crate::key::{TableKind, admit_name};
+use crate::page::Child;
 use crate::pager::{Hold, Pager, UNSEEN};
 use crate::trie::{Editor, Root};
 use crate::wal::{LogEnd, Op, RecordBuf};
@@ -216,9 +217,13 @@ impl Draft {
         self.is_broken |= self.loads_aside > 0;
         self.ensure_whole()?;
         (0..self.open.len()).try_for_each(|slot| self.flush_queue(Slot(slot)))?;
-        for table in self.open.drain(..) {
-            if self.catalog.get(&table.name).is_some_and(|(_, old)| old.root != table.meta.root) {
-                self.catalog.update(&table.name, table.meta);
+        for slot in (0..self.open.len()).map(Slot) {
+            let OpenTable { name, meta, .. } = &self.open[slot.0];
+            if self.catalog.get(name).is_some_and(|(_, old)| old.root != meta.root) {
+                self.catalog.update(name, meta.clone());
+                if self.changes == Changes::InRecord {
+                    self.log_in(slot, &Op::Count { entries: meta.root.map_or(0, Child::count) });
+                }
             }
         }
         self.forget_tables();

@@ -4,7 +4,7 @@ use std::ops::Bound::Included;
 
 use super::{Draft, Slot};
 use crate::error::{Error, Result};
-use crate::key::{TableKind, admit};
+use crate::key::admit_logged;
 use crate::wal::{Op, Scan};
 
 impl Draft {
@@ -20,9 +20,7 @@ impl Draft {
             }
             Op::Put { key, value } => {
                 let slot = *table.insert(slot()?);
-                // To a release without multimaps, any entry of a typed table was as good as another.
-                let kind = &*self.meta(slot).kind;
-                admit(if *kind == TableKind::Bits { kind } else { &TableKind::Bytes }, key, value)?;
+                admit_logged(&self.meta(slot).kind, key, value)?;
                 self.put_admitted(slot, key, value)?;
             }
             Op::Delete { key } => _ = self.delete(*table.insert(slot()?), key)?,
@@ -34,6 +32,7 @@ impl Draft {
                 let ranks = trie.span((Included(first), Included(last)))?.ranks;
                 self.delete_ranks(slot, ranks)?;
             }
+            Op::Count { .. } => *table = Some(slot()?),
             Op::Drop { name } => _ = self.drop_table(name)?,
             Op::Rename { from, to } => self.rename_table(from, to)?,
             Op::Split { name, at, new_name } => self.split_table(name, at, new_name)?,
@@ -43,16 +42,19 @@ impl Draft {
     }
 
     /// Makes the head the state after these commits. After an error it is as it was.
-    pub fn replay(&mut self, scan: &Scan, may_spill: bool) -> Result<()> {
-        if scan.records().len() == 0 {
-            return Ok(());
-        }
+    pub fn replay<'s>(
+        &mut self,
+        scans: impl IntoIterator<Item = &'s Scan, IntoIter: Clone>,
+        may_spill: bool,
+    ) -> Result<()> {
+        let scans = scans.into_iter().filter(|scan| scan.records().len() > 0);
+        let Some(last) = scans.clone().last() else { return Ok(()) };
         self.begin();
         self.pager().set_writable(may_spill);
         // A queue may need a temporary file, and the disk may be full or read-only.
         self.longest_streak = u32::MAX;
         self.stop_logging();
-        for (offset, body) in scan.records() {
+        for (offset, body) in scans.flat_map(Scan::records) {
             let mut table = None;
             for op in Op::list(body) {
                 let op = op.ok_or_else(|| Error::in_log(offset.0, "the record is malformed"))?;
@@ -62,11 +64,16 @@ impl Draft {
                         Error::in_log(offset.0, format!("the record cannot be applied: {other}"))
                     }
                 })?;
+                if let (Op::Count { entries }, Some(slot)) = (op, table)
+                    && self.len(slot) != entries
+                {
+                    return Err(Error::in_log(offset.0, "the record miscounts a table's entries"));
+                }
             }
         }
         self.close_tables()?;
         self.pager().sync_spilled()?;
-        self.commit(scan.end);
+        self.commit(last.end);
         Ok(())
     }
 }

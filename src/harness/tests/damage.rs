@@ -30,7 +30,7 @@ fn offset(child: Child) -> usize {
 /// The pages of table `main`, parents first.
 fn pages(medium: &Medium) -> Vec<Child> {
     let snapshot = disk_of(medium.clone()).store(&options()).unwrap().snapshot().unwrap();
-    let (trie, mut pages) = (snapshot.table("main").unwrap().0, Vec::new());
+    let (trie, mut pages) = (snapshot.table("main").unwrap().trie().unwrap(), Vec::new());
     walk_pages(trie.root, |at| {
         pages.push(at.child);
         trie.pages.page(at.child).map(Some)

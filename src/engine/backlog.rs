@@ -1,0 +1,184 @@
+//! Commits that a follower has read but not replayed.
+//!
+//! Replaying costs a private page for each scattered key. A read of one key needs none of that: it
+//! looks in an index of the log, and then in the state before it. So commits are replayed only once
+//! something asks for the order of keys.
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+
+use super::{Catalog, Draft, State, TableMeta};
+use crate::disk::Process;
+use crate::error::{Error, Result};
+use crate::key::{admit_logged, admit_name};
+use crate::pager::KeptMap;
+use crate::wal::{Index, LogEnd, Op, Scan};
+
+/// What the states between two replays of the whole backlog have in common. Its locks are the
+/// standard library's, which a forked child can test.
+#[derive(Debug)]
+struct Stretch {
+    index: Index,
+    draft: Arc<Mutex<Draft>>,
+    /// The states that may yet want to be replayed, oldest first.
+    waiting: Mutex<Vec<Weak<Backlog>>>,
+    process: Process,
+}
+
+/// A state of the store, as the commits that lead to it from one that has been replayed.
+#[derive(Debug)]
+pub struct Backlog {
+    stretch: Arc<Stretch>,
+    /// How many parts of the index are its own.
+    parts: usize,
+    /// Its tables, with the roots that they had before those commits.
+    pub catalog: Catalog,
+    pub log: LogEnd,
+    replayed: OnceLock<Arc<State>>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Backlog {
+    /// `Some` if the commits have put or deleted `key`, with the value that they leave it.
+    pub fn value(&self, table: &str, key: &[u8]) -> Option<Option<&[u8]>> {
+        let change = self.stretch.index.find(self.parts, table, Some(key))?;
+        Some(if let Op::Put { value, .. } = change { Some(value) } else { None })
+    }
+
+    /// The number of entries that the commits leave in a table, if they have changed it.
+    pub fn count(&self, table: &str) -> Option<u64> {
+        let change = self.stretch.index.find(self.parts, table, None)?;
+        if let Op::Count { entries } = change { Some(entries) } else { None }
+    }
+
+    #[inline]
+    pub fn if_replayed(&self) -> Option<&Arc<State>> {
+        self.replayed.get()
+    }
+
+    /// The same state with its tries built. The caller has the checkpoint pinned.
+    pub fn replayed(&self) -> Result<&Arc<State>> {
+        self.if_replayed().map_or_else(|| self.replay(), Ok)
+    }
+
+    /// The draft cannot go back, so each earlier state that is alive gets its tries on the way.
+    #[cold]
+    fn replay(&self) -> Result<&Arc<State>> {
+        let Stretch { index, draft, waiting, process } = &*self.stretch;
+        // In a forked child, a lock may be held by a thread that is not there.
+        if process.ensure_current().is_err()
+            && (draft.try_lock().is_err() || waiting.try_lock().is_err())
+        {
+            return Err(Error::Forked);
+        }
+        let mut draft = lock(draft);
+        let alive: Vec<_> = lock(waiting).iter().filter_map(Weak::upgrade).collect();
+        let head = draft.head.log.sequence;
+        let is_replayed = |part: &usize| index.scan(*part).end.sequence <= head;
+        let mut next = (0..self.parts).rfind(is_replayed).map_or(0, |part| part + 1);
+        for backlog in alive.iter().take_while(|backlog| backlog.parts <= self.parts) {
+            if backlog.replayed.get().is_none() {
+                draft.replay((next..backlog.parts).map(|part| index.scan(part)), false)?;
+                next = backlog.parts;
+                backlog.replayed.get_or_init(|| draft.head.clone());
+            }
+        }
+        Ok(self.replayed.get().expect("it was among those that waited"))
+    }
+}
+
+/// The tables after the commits of `scan`. `None` if an index cannot stand for those: they must
+/// only make tables, put and delete, and state the count of each table that they change.
+fn tables_after(mut catalog: Catalog, scan: &Scan) -> Option<Catalog> {
+    let mut uncounted = BTreeSet::new();
+    for (_, body) in scan.records() {
+        let mut chosen = None;
+        for op in Op::list(body) {
+            match (op?, &chosen) {
+                (Op::Table { name, kind }, _) => {
+                    if catalog.get(name).is_none() {
+                        admit_name(name).ok()?;
+                        let (id, kind) = (catalog.take_id(), Arc::new(kind.clone()));
+                        catalog.set(name.into(), Some(TableMeta { id, kind, root: None }));
+                    }
+                    catalog.require(name).and_then(|table| table.ensure_kind(name, &kind)).ok()?;
+                    chosen = Some((name, kind));
+                }
+                (Op::Put { key, value }, Some((name, kind))) => {
+                    admit_logged(kind, key, value).ok()?;
+                    uncounted.insert(*name);
+                }
+                (Op::Delete { .. }, Some((name, _))) => _ = uncounted.insert(*name),
+                (Op::Count { .. }, Some((name, _))) => _ = uncounted.remove(name),
+                _ => return None,
+            }
+        }
+    }
+    uncounted.is_empty().then_some(catalog)
+}
+
+/// A follower's newest state: one that has been replayed, and any commits after it.
+#[derive(Debug)]
+pub struct Head {
+    draft: Arc<Mutex<Draft>>,
+    pub base: Arc<State>,
+    pub backlog: Option<Arc<Backlog>>,
+}
+
+impl Head {
+    pub fn new(draft: Draft) -> Self {
+        Self { base: draft.head.clone(), draft: Arc::new(Mutex::new(draft)), backlog: None }
+    }
+
+    pub fn log(&self) -> LogEnd {
+        self.backlog.as_ref().map_or(self.base.log, |backlog| backlog.log)
+    }
+
+    /// The map, for the pager of a later checkpoint. It is not worth waiting for a replay.
+    pub fn into_map(self, is_next: bool) -> Option<KeptMap> {
+        let mut draft = self.draft.try_lock().ok()?;
+        Some(if is_next { draft.pager().map_for_next() } else { draft.pager().map_for_later() })
+    }
+
+    /// Moves on by these commits. After an error it is the same state as before.
+    pub fn advance(&mut self, scan: Scan) -> Result<()> {
+        if scan.records().len() == 0 {
+            return Ok(());
+        }
+        let before = self.backlog.as_ref().map_or(&self.base.catalog, |backlog| &backlog.catalog);
+        match tables_after(before.clone(), &scan) {
+            Some(catalog) => self.defer(scan, catalog),
+            None => {
+                self.backlog.as_ref().map(|backlog| backlog.replayed()).transpose()?;
+                let mut draft = lock(&self.draft);
+                draft.replay([&scan], false)?;
+                (self.base, self.backlog) = (draft.head.clone(), None);
+            }
+        }
+        Ok(())
+    }
+
+    fn defer(&mut self, scan: Scan, catalog: Catalog) {
+        let (stretch, parts) = match &self.backlog {
+            Some(before) => (before.stretch.clone(), before.parts + 1),
+            None => {
+                let (index, draft, process) =
+                    (Index::new(&scan), self.draft.clone(), Process::current());
+                (Arc::new(Stretch { index, draft, waiting: Mutex::default(), process }), 1)
+            }
+        };
+        let log = scan.end;
+        stretch.index.add(parts - 1, scan);
+        let backlog = Arc::new(Backlog { stretch, parts, catalog, log, replayed: OnceLock::new() });
+        let mut waiting = lock(&backlog.stretch.waiting);
+        if waiting.len() == waiting.capacity() {
+            waiting.retain(|backlog| backlog.strong_count() > 0);
+        }
+        waiting.push(Arc::downgrade(&backlog));
+        drop(waiting);
+        self.backlog = Some(backlog);
+    }
+}
