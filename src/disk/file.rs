@@ -10,6 +10,7 @@ use memmap2::MmapRaw;
 use parking_lot::Mutex;
 
 use super::lock::Claims;
+use super::outbox::Outbox;
 use super::{DiskFile, Identity, Process, SyncPoint};
 use crate::error::{Error, Result};
 
@@ -26,6 +27,7 @@ pub(super) struct OpenFile {
     path: PathBuf,
     pub owner: Process,
     pub claims: Claims,
+    pub outbox: Outbox,
     /// The kernel reports a failure to one caller only, so syncs take turns and share the news.
     syncing: Mutex<()>,
     sync_failed: AtomicBool,
@@ -34,8 +36,8 @@ pub(super) struct OpenFile {
 impl File {
     pub(super) fn new(raw: Box<dyn DiskFile>, path: PathBuf) -> Self {
         let (owner, sync_failed) = (Process::current(), AtomicBool::new(false));
-        let (claims, syncing) = (Claims::default(), Mutex::new(()));
-        Self(Arc::new(OpenFile { raw, path, owner, claims, syncing, sync_failed }))
+        let (claims, outbox, syncing) = (Claims::default(), Outbox::default(), Mutex::new(()));
+        Self(Arc::new(OpenFile { raw, path, owner, claims, outbox, syncing, sync_failed }))
     }
 
     pub fn path(&self) -> &Path {
@@ -70,6 +72,7 @@ impl File {
     /// False, with nothing changed, if the system will not shorten a file that is mapped.
     pub fn truncate(&self, len: u64) -> Result<bool> {
         self.ensure_writable()?;
+        self.overtake_no_parcel();
         self.raw().truncate(len).map_err(failed("shorten", self.path()))
     }
 
@@ -114,6 +117,12 @@ impl File {
 
     pub fn write_at(&self, bytes: &[u8], offset: u64) -> Result<()> {
         self.ensure_writable()?;
+        self.overtake_no_parcel();
+        self.write_now(bytes, offset)
+    }
+
+    pub(super) fn write_now(&self, bytes: &[u8], offset: u64) -> Result<()> {
+        self.ensure_writable()?;
         let mut done = 0;
         while done < bytes.len() {
             match self.raw().write_at(&bytes[done..], offset + done as u64) {
@@ -126,12 +135,9 @@ impl File {
         Ok(())
     }
 
-    pub fn start_sync(&self, bytes: Range<u64>) {
-        self.raw().start_sync(bytes);
-    }
-
     pub fn sync(&self, point: SyncPoint) -> Result<()> {
         self.0.owner.ensure_current()?;
+        self.overtake_no_parcel();
         let _turn = self.0.syncing.lock();
         self.ensure_writable()?;
         let result = self.raw().sync(point);

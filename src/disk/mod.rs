@@ -1,5 +1,6 @@
 //! The one door to the file system, so that errors are values and a simulated disk sees it all.
 
+mod background;
 mod directory;
 mod file;
 mod lock;
@@ -9,14 +10,17 @@ mod memory;
 #[cfg_attr(unix, path = "unix/mod.rs")]
 #[cfg_attr(windows, path = "windows.rs")]
 mod os;
+mod outbox;
 mod process;
 
+pub use background::{Alarm, Chore, Interval};
 pub use directory::{Directory, private_directory};
 pub use file::{File, failed};
 pub use lock::Lock;
 #[cfg(any(test, fuzzing))]
 pub use mandatory::{Mandatory, RangeLocks};
 pub use memory::{expect_reads, expect_scattered_reads, memory_limit};
+pub use outbox::{Parcel, Unstarted};
 pub use process::Process;
 
 use std::ffi::OsString;

@@ -11,7 +11,7 @@
 //! is left, `finish` writes that and the manifest, and `install` writes the superblock.
 
 use super::core::Engine;
-use super::draft::Place;
+use super::draft::Waypoint;
 use super::manifest::{Groups, Layout};
 use super::{Checkpoint, Manifest, create, locks};
 use crate::error::{Error, Result};
@@ -41,10 +41,12 @@ enum Phase {
 
 #[derive(Debug, Default)]
 struct Pass {
-    from: Place,
+    from: Waypoint,
     number: u32,
     /// The pages that were left to write when the pass began.
     left: usize,
+    /// Whether the pass before it gained too little, so that the rest must be written at once.
+    has_stalled: bool,
 }
 
 #[derive(Debug)]
@@ -162,7 +164,7 @@ impl Engine {
         let (is_last, pages) = (self.is_shared || left <= last, pages.min(last));
         let pass = match std::mem::replace(&mut self.checkpointer.phase, Phase::Idle) {
             Phase::Idle if !is_last => Pass { left, ..Pass::default() },
-            Phase::WritingBack(pass) if !is_last && pass.number != u32::MAX => pass,
+            Phase::WritingBack(pass) if !is_last && !pass.has_stalled => pass,
             phase => {
                 self.checkpointer.phase = phase;
                 return self.checkpoint_head(&Layout::USUAL).map(|()| true);
@@ -191,8 +193,7 @@ impl Engine {
                 let left = draft.pager().pages_to_write();
                 // A tall trie, or commits that change the same pages again, can keep it from ending.
                 let has_stalled = pass.number >= 2 && 4 * left > 3 * pass.left;
-                let number = if has_stalled { u32::MAX } else { pass.number + 1 };
-                Pass { from: Place::default(), number, left }
+                Pass { from: Waypoint::default(), number: pass.number + 1, left, has_stalled }
             }
         };
         self.commits.advance(draft.commit(self.log.end), false);

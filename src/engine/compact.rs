@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::core::Engine;
-use super::draft::Place;
+use super::draft::Waypoint;
 use super::manifest::Layout;
 use super::{Wait, Writer, locks};
 use crate::error::Result;
@@ -132,7 +132,8 @@ impl Compaction<'_> {
         // A step may rebuild as many pages as it writes, and changes the branches above both.
         const ROOM_PER_PAGE: usize = 3;
         let (layout, task) = (self.layout(placement.clone()), Task { goal, placement });
-        let (mut next, mut most) = (Some(Place::default()), self.writer.tuning.bulk_slice_pages());
+        let (mut next, mut most) =
+            (Some(Waypoint::default()), self.writer.tuning.bulk_slice_pages());
         let mut has_waited = false;
         while let Some(from) = next.clone() {
             let mut pages = 0;

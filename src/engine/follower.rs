@@ -10,13 +10,12 @@ use std::time::Duration;
 
 use parking_lot::{Mutex, RwLock};
 
-use super::background::{Alarm, Chore, Interval};
 use super::backlog::{Backlog, Head};
 use super::locks::{self, ReaderLocks, Readers};
 use super::manifest::Groups;
 use super::note::{NoteView, Words};
 use super::{Checkpoint, Files, Recovered, Recovery, State, Superblocks};
-use crate::disk::{Access, Directory, Lock};
+use crate::disk::{Access, Alarm, Chore, Directory, Interval, Lock};
 use crate::error::{Result, StoreFile};
 use crate::pager::Tuning;
 use crate::wal::{LogEnd, LogReader, Tail};
@@ -258,7 +257,7 @@ impl Follower {
 }
 
 impl Chore for Follower {
-    fn tend(&self) -> Option<Duration> {
+    fn tend(self: Arc<Self>) -> Option<Duration> {
         self.stop_lingering();
         None
     }

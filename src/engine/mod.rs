@@ -1,6 +1,5 @@
 //! Transactions, checkpoints and recovery: how states of the store follow each other and last.
 
-mod background;
 mod backlog;
 mod catalog;
 mod checkpoint;

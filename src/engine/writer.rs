@@ -5,14 +5,13 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::background::{Alarm, Chore, Interval};
 use super::checkpoint::SHORT_LOG;
 use super::core::Engine;
 use super::note::Herald;
 use super::seat::Seat;
 use super::shared::Sharing;
 use super::{Commits, Files, Recovery, Superblocks, Wait, WriteLock, create, locks, recovery};
-use crate::disk::{Access, Directory, File, Lock, LockMode, Process};
+use crate::disk::{Access, Alarm, Chore, Directory, File, Interval, Lock, LockMode, Process};
 use crate::error::{Error, Result};
 use crate::page::PAGE_SIZE;
 use crate::pager::Tuning;
@@ -247,7 +246,7 @@ impl Writer {
 }
 
 impl Chore for Writer {
-    fn tend(&self) -> Option<Duration> {
+    fn tend(self: Arc<Self>) -> Option<Duration> {
         let left = self.idle_at.lock().checked_duration_since(Instant::now());
         left.map(|left| left.min(IDLE_WITH_BACKLOG)).or_else(|| self.tidy_step())
     }
@@ -268,6 +267,8 @@ impl Drop for Writer {
             let engine = lock.engine();
             let _ = engine.checkpoint_at_once().and_then(|()| engine.rest(0));
         }
+        // Nothing may be written once the locks are gone.
+        self.files.data.stop_writing_later();
         if let Some(commits) = self.commits()
             && let Ok(pin) = locks::pin(&self.files.data, locks::ORPHANS)
         {

@@ -148,9 +148,16 @@ impl Child {
         self.height() == Height::LEAF
     }
 
-    /// False only for a page that is known to link to no extent itself.
+    /// Whether it is a leaf that links to an extent; in memory, also if it once did.
+    #[inline(always)]
     pub fn may_have_extents(self) -> bool {
-        self.summary & (HAS_EXTENTS | IN_MEMORY) != 0
+        self.summary & HAS_EXTENTS != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn with_extents(self, has_extents: bool) -> Self {
+        let flag = if has_extents { HAS_EXTENTS } else { 0 };
+        Self { place: self.place, summary: self.summary & !HAS_EXTENTS | flag }
     }
 
     /// Whether a file of `end` pages could hold this link. Only such links may leave a file.
@@ -176,8 +183,7 @@ impl Child {
         Self { place: address, summary: self.summary | IN_MEMORY }
     }
 
-    pub(super) fn in_file_at(self, page: PageNo, has_extents: bool) -> Self {
-        let flag = if has_extents { HAS_EXTENTS } else { 0 };
-        Self { place: page.0.into(), summary: self.summary & !(IN_MEMORY | HAS_EXTENTS) | flag }
+    pub(super) fn in_file_at(self, page: PageNo) -> Self {
+        Self { place: page.0.into(), summary: self.summary & !IN_MEMORY }
     }
 }

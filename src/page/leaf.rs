@@ -162,8 +162,16 @@ impl<'a> Page<'a> {
 
 impl PageMut<'_> {
     #[inline(always)]
-    fn set_leaf_len(&mut self, len: usize) {
-        self.set_link(self.page().as_child().describing(len as u64, len, Height::LEAF));
+    fn describe_leaf(&mut self, len: usize, has_extents: bool) {
+        let link = self.page().as_child().describing(len as u64, len, Height::LEAF);
+        self.set_link(link.with_extents(has_extents));
+    }
+
+    /// Describes a leaf that has been patched, perhaps with a `new` payload.
+    #[inline(always)]
+    fn describe_patched(&mut self, len: usize, new: Option<Payload<'_>>) {
+        let gets_extent = new.is_some_and(|new| new.extents().next().is_some());
+        self.describe_leaf(len, gets_extent || self.page().as_child().may_have_extents());
     }
 
     #[inline(always)]
@@ -177,14 +185,15 @@ impl PageMut<'_> {
     /// Makes this a leaf of `entries`, which fit. False if their positions are impossible.
     #[must_use]
     pub fn build_leaf<'e>(&mut self, entries: impl Iterator<Item = (Position, &'e [u8])>) -> bool {
-        let (mut len, mut start) = (0, PAGE_SIZE);
+        let (mut len, mut start, mut has_extents) = (0, PAGE_SIZE, false);
         for (position, payload) in entries {
             start -= payload.len();
             set(self.0, start, payload);
             self.set_node(len, Node::unlinked(start, position));
+            has_extents |= payload.first() > Some(&LONG_FORM);
             len += 1;
         }
-        self.set_leaf_len(len);
+        self.describe_leaf(len, has_extents);
         self.link_nodes()
     }
 
@@ -206,7 +215,7 @@ impl PageMut<'_> {
         self.slide(index, -(size as isize));
         self.write_payload(end - size, new);
         self.insert_node(subtree, parting, end - size);
-        self.set_leaf_len(self.page().len() + 1);
+        self.describe_patched(self.page().len() + 1, Some(new));
     }
 
     /// Replaces the payload of entry `index` by one with the same key, for which there is room.
@@ -217,13 +226,14 @@ impl PageMut<'_> {
         self.write_payload(start, new);
         let node = self.page().node(index);
         self.set_node(index, node.with_payload(start));
+        self.describe_patched(self.page().len(), Some(new));
     }
 
     /// Removes entry `index`, which is not the only one.
     pub fn remove(&mut self, index: usize) {
         self.slide(index + 1, self.page().payload_range(index).len() as isize);
         self.remove_node(index);
-        self.set_leaf_len(self.page().len() - 1);
+        self.describe_patched(self.page().len() - 1, None);
     }
 
     /// Points the entry that links to extent `old` at its copy, `new`.

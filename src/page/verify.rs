@@ -11,11 +11,12 @@ use crate::key::{MAX_KEY_LEN, MAX_VALUE_LEN};
 pub fn seal(bytes: &mut PageBuf, at: PageNo, generation: Generation, table: TableId) -> Child {
     let page = Page(bytes);
     let own = page.as_child();
-    let has_extents = own.is_leaf() && page.extents().next().is_some();
+    let has_extents = own.may_have_extents() && page.extents().next().is_some();
+    debug_assert!(has_extents || !own.is_leaf() || page.extents().next().is_none());
     // The gap holds whatever was deleted from the page, or used its memory before.
     let gap = page.nodes_end()..page.payloads_start();
     bytes[gap].fill(0);
-    own.in_file_at(at, has_extents).write(bytes, 0);
+    own.in_file_at(at).with_extents(has_extents).write(bytes, 0);
     stamp(bytes, if own.is_leaf() { Kind::Leaf } else { Kind::Branch }, generation, table);
     let checksum = crc_around(bytes, CHECKSUM_AT);
     set(bytes, CHECKSUM_AT, &checksum.to_le_bytes());

@@ -1,14 +1,17 @@
-//! Copies in the file of committed pages that are still read from memory.
+//! Copies in the file of pages that are still read from memory.
 //!
-//! After a failed sync, mapped bytes can change back under a borrowed slice. So readers get a page
-//! from the file only once it is synced, and as one sync must serve many pages, each is first
-//! copied and only later replaced by its copy.
+//! Each page is first copied, which another thread may finish, and only later replaced by its copy.
+//! A transaction can use a copy once that is written. Readers get it only once it is synced, because
+//! after a failed sync mapped bytes can change back under a borrowed slice.
 
 use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
 use std::ops::Range;
 
+use super::output::ParcelNo;
 use super::space::Demand;
 use crate::page::{Child, Extent, PageNo, Place};
+use crate::trie::Goal;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Link {
@@ -35,12 +38,34 @@ impl Link {
     }
 }
 
+/// No user chooses an address, so one multiplication is enough.
+#[derive(Debug, Default)]
+struct AddressHasher(u64);
+
+impl Hasher for AddressHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|byte| self.write_u64((*byte).into()));
+    }
+
+    #[inline]
+    fn write_u64(&mut self, word: u64) {
+        self.0 = (self.0 ^ word).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0 ^ self.0 >> 32
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Copies {
-    /// Each copy, and the number of syncs that came before it, by the address of its original.
-    by_address: HashMap<u64, (Link, u64)>,
+    /// Each copy and the parcel that ends it, by the address of its original.
+    by_address: HashMap<u64, (Link, ParcelNo), BuildHasherDefault<AddressHasher>>,
     total: Demand,
-    syncs: u64,
+    /// The first parcel that is not known to be written, and the first not known to be synced.
+    pub unwritten: ParcelNo,
+    pub unsynced: ParcelNo,
 }
 
 impl Copies {
@@ -56,16 +81,14 @@ impl Copies {
         self.by_address.contains_key(&address)
     }
 
-    pub fn insert(&mut self, address: u64, copy: Link) {
+    pub fn insert(&mut self, address: u64, copy: Link, parcel: ParcelNo) {
         self.total.add(copy.pages());
-        self.by_address.insert(address, (copy, self.syncs));
+        self.by_address.insert(address, (copy, parcel));
     }
 
     #[inline]
-    pub fn take(&mut self, address: u64, only_if_synced: bool) -> Option<Link> {
-        if self.by_address.is_empty()
-            || only_if_synced && self.by_address.get(&address)?.1 == self.syncs
-        {
+    pub fn take(&mut self, address: u64) -> Option<Link> {
+        if self.by_address.is_empty() {
             return None;
         }
         let (copy, _) = self.by_address.remove(&address)?;
@@ -73,7 +96,14 @@ impl Copies {
         Some(copy)
     }
 
-    pub fn note_sync(&mut self) {
-        self.syncs += 1;
+    /// Takes a copy if a sweep with this goal may link to it.
+    pub fn take_for(&mut self, address: u64, goal: &Goal) -> Option<Link> {
+        let (_, parcel) = self.by_address.get(&address)?;
+        let is_ready = match goal {
+            Goal::Copy => *parcel < self.unsynced,
+            Goal::Stream => *parcel < self.unwritten,
+            _ => true,
+        };
+        if is_ready { self.take(address) } else { None }
     }
 }

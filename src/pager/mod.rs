@@ -37,6 +37,7 @@ use self::written::Written;
 use crate::disk::{File, Lock};
 use crate::error::Result;
 use crate::page::{Generation, PageNo, TableId};
+use crate::trie::Goal;
 
 /// What snapshots still need once their pager is gone.
 #[derive(Debug, Default)]
@@ -94,6 +95,8 @@ pub struct Pager {
     output: Output,
     heap: Heap,
     copies: Copies,
+    /// Whether the transaction has made copies, which may then be of its own pages.
+    is_streaming: bool,
     versions: Versions,
     tuning: Tuning,
     /// Whether the file may be written. If not, everything stays in memory.
@@ -129,6 +132,7 @@ impl Pager {
             output: Output::new(file.clone(), end, map.map(|kept| kept.0), &tuning)?,
             heap: Heap::default(),
             copies: Copies::default(),
+            is_streaming: false,
             versions: Versions::default(),
             tuning,
             is_writable: false,
@@ -219,13 +223,30 @@ impl Pager {
         if self.written.is_empty() { Ok(()) } else { self.output.sync() }
     }
 
+    /// Gets ready for a sweep with this goal, which ends with a flush.
+    pub fn begin_sweep(&mut self, goal: &Goal) -> Result<()> {
+        if !goal.is_lazy() {
+            // Copies that may be missing are made again, which meets the cause if it lasts.
+            if self.output.finish_copies().is_err() {
+                self.drop_copies();
+            }
+            return Ok(());
+        }
+        self.is_streaming |= *goal == Goal::Stream;
+        self.copies.unwritten =
+            self.output.first_unwritten().inspect_err(|_| self.drop_copies())?;
+        self.output.set_lazy(true)
+    }
+
     /// Syncs the copies of committed pages, which may then take their places.
     pub fn sync_copies(&mut self) -> Result<()> {
-        self.output.sync().map(|()| self.copies.note_sync())
+        self.output.finish_copies().inspect_err(|_| self.drop_copies())?;
+        self.output.sync().map(|()| self.copies.unsynced = self.output.parcel())
     }
 
     /// Frees every copy, as after a failure there is no telling which were written.
     pub fn drop_copies(&mut self) {
+        self.output.cancel_copies();
         std::mem::take(&mut self.copies).runs().for_each(|run| self.space.release(run));
     }
 
@@ -235,6 +256,7 @@ impl Pager {
         self.committed = self.generation;
         self.fresh.clear();
         self.written.clear();
+        self.is_streaming = false;
         self.output.end_transaction();
         let (hold, (map, readable)) = (self.freeze(), self.output.map());
         Frozen {
@@ -249,6 +271,9 @@ impl Pager {
     /// Undoes all since a savepoint or the last commit.
     pub fn rewind(&mut self, to: &Hold) {
         self.release_spare();
+        if std::mem::take(&mut self.is_streaming) {
+            self.drop_copies();
+        }
         let first_undone = Generation(to.generation().0 + 1);
         self.usage = self.versions.rewind(to.generation());
         self.output.end_transaction();

@@ -5,11 +5,14 @@ use std::sync::Arc;
 
 use super::Tuning;
 use super::view::{Mapping, View};
-use crate::bytes::release;
-use crate::disk::{File, SyncPoint};
+use crate::disk::{File, Parcel, SyncPoint, Unstarted};
 use crate::error::Result;
 use crate::page::{self, Child, Extent, PAGE_SIZE, Page, PageBuf, PageNo};
 use crate::trie::Pages;
+
+/// Counts the parcels that are sent to be written later.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ParcelNo(u64);
 
 #[derive(Debug)]
 pub struct Output {
@@ -19,11 +22,14 @@ pub struct Output {
     outgrown: Vec<Arc<Mapping>>,
     /// The file and the map both reach this far.
     readable: PageNo,
-    /// Pages that wait to be written together, from `staged_at` on.
-    staged: Vec<u8>,
-    staged_at: PageNo,
-    /// Covers pages that have been written, but that the disk has not been told to start on.
-    unstarted: Range<PageNo>,
+    /// Pages that wait to be written together.
+    staged: Parcel,
+    /// Whether those are copies that nothing links to yet. They may then lie in several runs, outlast
+    /// their transaction, and be written by another thread.
+    is_lazy: bool,
+    /// The number that they would be sent under.
+    parcel: ParcelNo,
+    unstarted: Unstarted,
     /// Writes are cut at multiples of this many pages.
     run: u32,
     tuning: Tuning,
@@ -49,9 +55,10 @@ impl Output {
             map,
             outgrown: Vec::new(),
             readable: end,
-            staged: Vec::new(),
-            staged_at: end,
-            unstarted: end..end,
+            staged: Parcel::default(),
+            is_lazy: false,
+            parcel: ParcelNo::default(),
+            unstarted: Unstarted::default(),
             run: (tuning.write_run() / PAGE_SIZE) as u32,
             tuning: *tuning,
         })
@@ -70,15 +77,34 @@ impl Output {
         self.readable = self.readable.min(end);
     }
 
-    fn staged_pages(&self) -> Range<PageNo> {
-        self.staged_at..self.staged_at.plus((self.staged.len() / PAGE_SIZE) as u32)
+    /// Says of what kind the pages are that get staged from now on.
+    #[inline]
+    pub fn set_lazy(&mut self, is_lazy: bool) -> Result<()> {
+        if self.is_lazy != is_lazy {
+            self.dispatch()?;
+            self.is_lazy = is_lazy;
+        }
+        Ok(())
     }
 
-    /// Makes `at` the place of the next staged byte.
-    fn seek(&mut self, at: PageNo) -> Result<()> {
-        if at != self.staged_pages().end || at.0.is_multiple_of(self.run) {
-            self.write_staged()?;
-            self.staged_at = at;
+    pub fn parcel(&self) -> ParcelNo {
+        self.parcel
+    }
+
+    /// Makes these pages, which cross no multiple of `run`, the place of the next staged bytes.
+    fn seek(&mut self, pages: Range<PageNo>) -> Result<()> {
+        let (start, end) = (pages.start.offset(), pages.end.offset());
+        let follows = self.staged.pieces.last().is_some_and(|last| last.end == start);
+        let len = self.staged.bytes.len() as u64 + end - start;
+        if pages.start.0.is_multiple_of(self.run)
+            || !(follows || self.is_lazy)
+            || len > PageNo(self.run).offset()
+        {
+            self.dispatch()?;
+        }
+        match self.staged.pieces.last_mut() {
+            Some(last) if follows => last.end = end,
+            _ => self.staged.pieces.push(start..end),
         }
         Ok(())
     }
@@ -91,9 +117,9 @@ impl Output {
         page: Page<'_>,
         seal: impl FnOnce(&mut PageBuf) -> T,
     ) -> Result<T> {
-        self.seek(at)?;
-        self.staged.extend_from_slice(page.0);
-        Ok(seal(self.staged.last_chunk_mut().expect("a page was just added")))
+        self.seek(at..at.plus(1))?;
+        self.staged.bytes.extend_from_slice(page.0);
+        Ok(seal(self.staged.bytes.last_chunk_mut().expect("a page was just added")))
     }
 
     /// Queues an extent, and zeros to fill its last page.
@@ -105,67 +131,100 @@ impl Output {
     ) -> Result<()> {
         let mut header = &header[..];
         while header.len() + content.len() > 0 {
-            self.seek(at)?;
             let room = (self.run - at.0 % self.run) as usize * PAGE_SIZE - header.len();
             let (now, later) = content.split_at(content.len().min(room));
-            self.staged.extend_from_slice(header);
-            self.staged.extend_from_slice(now);
-            self.staged.resize(self.staged.len().next_multiple_of(PAGE_SIZE), 0);
-            (at, header, content) = (self.staged_pages().end, &[], later);
+            let end = at.plus((header.len() + now.len()).div_ceil(PAGE_SIZE) as u32);
+            self.seek(at..end)?;
+            let staged = &mut self.staged.bytes;
+            staged.extend_from_slice(header);
+            staged.extend_from_slice(now);
+            staged.resize(staged.len().next_multiple_of(PAGE_SIZE), 0);
+            (at, header, content) = (end, &[], later);
         }
         Ok(())
     }
 
-    fn write_staged(&mut self) -> Result<()> {
-        let pages = self.staged_pages();
-        if pages.is_empty() {
+    /// Writes what is staged, or sends it to be written. After an error it is still staged.
+    pub fn dispatch(&mut self) -> Result<()> {
+        let page = |offset: u64| PageNo((offset / PAGE_SIZE as u64) as u32);
+        let Some(end) = self.staged.pieces.iter().map(|piece| page(piece.end)).max() else {
             return Ok(());
-        }
-        let result = self.file.write_at(&self.staged, pages.start.offset());
-        self.staged.clear();
-        self.staged_at = pages.end;
-        result?;
-        if pages.start < self.unstarted.end || pages.end > self.unstarted.start.plus(self.run) {
-            self.start_sync();
-            self.unstarted.start = pages.start;
-        }
-        self.unstarted.end = pages.end;
-        if !self.map.covers(pages.end) {
-            let read_ahead = self.tuning.reads_ahead(pages.end.offset());
-            let larger = Mapping::new(&self.file, pages.end, read_ahead, Some(&self.map))?;
+        };
+        if !self.map.covers(end) {
+            let read_ahead = self.tuning.reads_ahead(end.offset());
+            let larger = Mapping::new(&self.file, end, read_ahead, Some(&self.map))?;
             self.outgrown.push(std::mem::replace(&mut self.map, Arc::new(larger)));
         }
-        (pages.start.0..pages.end.0).for_each(|page| self.map.set_verified(PageNo(page), false));
-        self.readable = self.readable.max(pages.end);
+        for piece in &self.staged.pieces {
+            let pages = page(piece.start).0..page(piece.end).0;
+            pages.for_each(|page| self.map.set_verified(PageNo(page), false));
+        }
+        if self.is_lazy {
+            self.file.write_later(&mut self.staged, self.tuning.has_thread)?;
+            self.parcel.0 += 1;
+        } else {
+            let place = self.staged.pieces[0].clone();
+            self.file.write_at(&self.staged.bytes, place.start)?;
+            self.unstarted.add(&self.file, place);
+            self.staged.clear();
+        }
+        self.readable = self.readable.max(end);
         Ok(())
     }
 
-    /// Every page that is written gets synced in the end, so the disk may as well work meanwhile.
-    fn start_sync(&mut self) {
-        let Range { start, end } = self.unstarted;
-        if start.plus(8) <= end {
-            self.file.start_sync(start.offset()..end.offset());
+    /// Writes the pages that are linked to, so that they can be read. Copies are sent on their way,
+    /// unless they may yet fill a whole run.
+    pub fn flush(&mut self) -> Result<()> {
+        let run = PageNo(self.run).offset();
+        if self.is_lazy && matches!(&self.staged.pieces[..], [only] if only.start % run == 0) {
+            return Ok(());
         }
-        self.unstarted.start = end;
+        self.dispatch().map(|()| self.unstarted.start(&self.file))
     }
 
-    /// Writes what is queued, so that it can be read.
-    pub fn flush(&mut self) -> Result<()> {
-        self.write_staged().map(|()| self.start_sync())
+    /// The first parcel that is not known to have been written.
+    pub fn first_unwritten(&self) -> Result<ParcelNo> {
+        self.file.await_writes(usize::MAX).map(|left| ParcelNo(self.parcel.0 - left as u64))
+    }
+
+    /// Returns once every copy has been written.
+    pub fn finish_copies(&mut self) -> Result<()> {
+        self.set_lazy(false)?;
+        self.file.await_writes(0).map(drop)
+    }
+
+    /// Returns once no copy will be written any more.
+    pub fn cancel_copies(&mut self) {
+        if std::mem::take(&mut self.is_lazy) {
+            self.staged.clear();
+        }
+        self.file.cancel_writes();
     }
 
     pub fn sync(&self) -> Result<()> {
         self.file.sync(SyncPoint::WrittenBackPages)
     }
 
-    /// Drops what is queued, and the maps that only an open transaction could be using.
+    /// Drops what is staged but for copies, and the maps that only an open transaction could be using.
     pub fn end_transaction(&mut self) {
-        self.staged.clear();
+        if !self.is_lazy {
+            self.staged.clear();
+        }
         self.outgrown.clear();
     }
 
     pub fn release_memory(&mut self) {
-        release(&mut self.staged);
+        if self.staged.pieces.is_empty() {
+            self.staged = Parcel::default();
+        }
+        self.file.release_spare_parcels();
+    }
+
+    #[inline(always)]
+    fn staged_page(&self, at: PageNo) -> Option<Page<'_>> {
+        let first = self.staged.pieces.first().filter(|_| !self.is_lazy)?;
+        let number = usize::try_from(at.offset().checked_sub(first.start)? / PAGE_SIZE as u64);
+        self.staged.bytes.as_chunks().0.get(number.ok()?).map(Page)
     }
 }
 
@@ -174,9 +233,8 @@ impl Output {
 impl<'a> Pages<'a> for &'a Output {
     #[inline(always)]
     fn page(self, child: Child) -> Result<Page<'a>> {
-        let number = child.place().page().map(|page| page.0.wrapping_sub(self.staged_at.0));
-        match number.and_then(|number| self.staged.as_chunks().0.get(number as usize)) {
-            Some(staged) if Page(staged).as_child() == child => Ok(Page(staged)),
+        match child.place().page().and_then(|at| self.staged_page(at)) {
+            Some(staged) if staged.as_child() == child => Ok(staged),
             _ => self.view().page(child),
         }
     }

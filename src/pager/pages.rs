@@ -8,7 +8,7 @@ use super::versions::Resource;
 use super::{Output, Pager, View, release};
 use crate::error::Result;
 use crate::page::{self, Child, Extent, Generation, Kind, PAGE_SIZE, Page, PageMut, PageNo, Place};
-use crate::trie::{Goal, Pages, PagesMut, Placement, Task};
+use crate::trie::{Pages, PagesMut, Placement, Task};
 
 impl Pager {
     #[inline]
@@ -48,13 +48,19 @@ impl Pager {
         self.space.allocate(pages, placement, self.projected(), rest)
     }
 
-    /// Queues an extent for pages that are taken. It can be read after the next flush.
-    pub(super) fn stage_extent(
+    /// Writes an extent to pages that are taken.
+    pub(super) fn write_extent(
         &mut self,
         at: PageNo,
         content: &[u8],
         kind: Kind,
     ) -> Result<Extent> {
+        self.output.set_lazy(false)?;
+        let extent = self.stage_extent(at, content, kind)?;
+        self.flush().map(|()| extent)
+    }
+
+    fn stage_extent(&mut self, at: PageNo, content: &[u8], kind: Kind) -> Result<Extent> {
         let (extent, header) = Extent::seal(at, content, kind, self.generation, self.table);
         self.output.stage_extent(at, &header, content).map(|()| extent)
     }
@@ -78,8 +84,8 @@ impl Pager {
     }
 
     /// Takes a page or extent a step towards the file, and gives the link to use from now on.
-    fn transfer(&mut self, original: Link, placement: &Placement, is_lazy: bool) -> Result<Link> {
-        let pages = original.pages();
+    fn transfer(&mut self, original: Link, task: &Task) -> Result<Link> {
+        let (pages, placement) = (original.pages(), &task.placement);
         let written = match original.place() {
             Place::File { page, .. } => {
                 let Some(at) = self.space.reallocate(pages, placement, page) else {
@@ -93,9 +99,11 @@ impl Pager {
                     let at = self.allocate_pages(pages, placement)?;
                     let copy = self.stage(at, original);
                     let copy = copy.inspect_err(|_| self.space.release(at..at.plus(pages)))?;
-                    self.copies.insert(address, copy);
+                    self.copies.insert(address, copy, self.output.parcel());
                 }
-                let Some(copy) = self.copies.take(address, is_lazy) else { return Ok(original) };
+                let Some(copy) = self.copies.take_for(address, &task.goal) else {
+                    return Ok(original);
+                };
                 self.note_written(copy.run());
                 copy
             }
@@ -112,7 +120,12 @@ impl Pager {
     fn leave_memory(&mut self, address: u64, bytes: usize, pages: u32) {
         self.usage.dirty -= bytes;
         self.usage.demand.remove(pages);
-        if let Some(copy) = self.copies.take(address, false) {
+        self.drop_copy(address);
+    }
+
+    #[inline]
+    fn drop_copy(&mut self, address: u64) {
+        if let Some(copy) = self.copies.take(address) {
             self.space.release(copy.run());
         }
     }
@@ -177,6 +190,9 @@ impl PagesMut for Pager {
             Place::Memory { address }
                 if self.view().page(child)?.generation() == self.generation =>
             {
+                if self.is_streaming {
+                    self.drop_copy(address);
+                }
                 address
             }
             _ => self.copy(child)?,
@@ -214,8 +230,7 @@ impl PagesMut for Pager {
         if self.is_writable && content.len() > self.tuning.max_record() {
             let at = self.allocate_pages(pages, &Placement::InRuns)?;
             self.note_written(at..at.plus(pages));
-            let extent = self.stage_extent(at, content, Kind::Extent)?;
-            return self.flush().map(|()| extent);
+            return self.write_extent(at, content, Kind::Extent);
         }
         let address = self.heap.store_blob(content, self.generation)?;
         self.fresh.insert((self.generation, Resource::Blob(address)));
@@ -247,14 +262,14 @@ impl PagesMut for Pager {
     }
 
     fn write_out(&mut self, child: Child, task: &Task) -> Result<Child> {
-        match self.transfer(Link::Page(child), &task.placement, task.goal == Goal::Copy)? {
+        match self.transfer(Link::Page(child), task)? {
             Link::Page(written) => Ok(written),
             Link::Extent(_) => unreachable!("a page's copy is a page"),
         }
     }
 
     fn write_out_extent(&mut self, extent: Extent, task: &Task) -> Result<Extent> {
-        match self.transfer(Link::Extent(extent), &task.placement, task.goal == Goal::Copy)? {
+        match self.transfer(Link::Extent(extent), task)? {
             Link::Extent(written) => Ok(written),
             Link::Page(_) => unreachable!("an extent's copy is an extent"),
         }

@@ -168,8 +168,7 @@ impl Pager {
 
     pub fn write_manifest(&mut self, at: PageNo, content: &[u8]) -> Result<Extent> {
         self.table = Default::default();
-        let manifest = self.stage_extent(at, content, Kind::Manifest)?;
-        self.flush().map(|()| manifest)
+        self.write_extent(at, content, Kind::Manifest)
     }
 
     /// The length of a file that holds the present state's pages and the reserve, and no more.
@@ -201,6 +200,8 @@ impl Pager {
 
     /// Cuts off the free pages at the end of the file, but none before `floor`.
     pub fn shorten(&mut self, floor: PageNo) -> Result<()> {
+        // A copy that has been given up may still be staged, and would make the file long again.
+        self.output.dispatch()?;
         self.space.shorten(floor)?;
         self.output.note_shortened(self.space.end());
         Ok(())

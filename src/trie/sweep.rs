@@ -17,10 +17,19 @@ pub enum Goal {
     WriteBack,
     /// Copies them to the file, and links only to the copies that have been synced.
     Copy,
+    /// The same, but links to those that have been written, which only a transaction may see.
+    Stream,
     /// Moves them, and fills leaves to the brim wherever that saves a page.
     Repack,
     /// Moves them, and whatever lies in these pages of the file.
     Vacate(Range<PageNo>),
+}
+
+impl Goal {
+    /// Whether a page stays in memory when it is first met, and a later sweep links to its copy.
+    pub fn is_lazy(&self) -> bool {
+        matches!(self, Self::Copy | Self::Stream)
+    }
 }
 
 /// Where pages go in the file.
@@ -43,6 +52,7 @@ pub struct Task {
 impl Task {
     pub const WRITE_BACK: Self = Self { goal: Goal::WriteBack, placement: Placement::InRuns };
     pub const COPY: Self = Self { goal: Goal::Copy, placement: Placement::InRuns };
+    pub const STREAM: Self = Self { goal: Goal::Stream, placement: Placement::InRuns };
 
     fn moves(&self, place: Place, pages: u32) -> bool {
         match (&self.goal, place.page()) {
@@ -55,7 +65,7 @@ impl Task {
     /// Whether a sweep goes into a page. It is due if it reaches past where the sweep resumes.
     fn visits(&self, child: Child, is_due: bool) -> bool {
         match self.goal {
-            Goal::WriteBack => child.in_memory(),
+            Goal::WriteBack | Goal::Stream => child.in_memory(),
             Goal::Copy => child.in_memory() && is_due,
             Goal::Repack | Goal::Vacate(_) => child.in_memory() || is_due,
         }
@@ -119,7 +129,7 @@ impl<P: PagesMut> Editor<P> {
                     child = self.enter(parent, next, task, from, &mut rank)?;
                     break;
                 }
-                let is_ready = task.goal != Goal::Copy || !page.children().any(Child::in_memory);
+                let is_ready = !task.goal.is_lazy() || !page.children().any(Child::in_memory);
                 child = if is_ready { self.write_if_moved(parent, task)? } else { parent };
                 *budget = budget.saturating_sub(usize::from(rank > from));
             }
@@ -147,8 +157,10 @@ impl<P: PagesMut> Editor<P> {
         }
         // Pages that have waited for a checkpoint have long left the processor's cache.
         let mut later = page.children().skip(slot + 1).filter(|child| child.in_memory());
-        if let Some(next) = later.next().filter(|next| !self.pages.has_copy(*next)) {
-            self.pages.view().prefetch_whole(next);
+        match later.next() {
+            Some(next) if self.pages.has_copy(next) => self.pages.view().prefetch_header(next),
+            Some(next) => self.pages.view().prefetch_whole(next),
+            None => {}
         }
         self.path.push(Step::through(page, index));
         Ok(page.child(slot))

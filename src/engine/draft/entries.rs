@@ -113,7 +113,7 @@ impl Draft {
         while let (Some(top), [_, ..]) = (self.meta(slot).root, ranks) {
             let done = self.edit(slot, |draft, _| draft.editor.remove_some(top, ranks, gone))?;
             (ranks, gone) = (&ranks[done..], gone + done as u64);
-            self.stream(done * 256)?;
+            self.stream(slot, done * 256)?;
         }
         Ok(())
     }
@@ -135,13 +135,17 @@ impl Draft {
     /// Counts bytes that were changed in key order. The pages behind them will not change again, so a
     /// transaction that is bound to write them does so while they are in the processor's cache.
     #[inline(always)]
-    pub(super) fn stream(&mut self, bytes: usize) -> Result<()> {
+    pub(super) fn stream(&mut self, slot: Slot, bytes: usize) -> Result<()> {
         self.streamed += bytes;
-        if self.streamed < 32 * self.editor.pages.tuning().batch_bytes() {
+        if self.streamed < 16 * self.editor.pages.tuning().batch_bytes() {
             return Ok(());
         }
         self.streamed = 0;
-        if self.changes == Changes::ForCheckpoint { self.change(Self::spill) } else { Ok(()) }
+        if self.changes == Changes::ForCheckpoint {
+            self.change(|draft| draft.stream_out(slot))
+        } else {
+            Ok(())
+        }
     }
 
     /// Puts what `source` feeds to its argument into a table that has nothing queued.
@@ -179,7 +183,7 @@ impl Draft {
                     }
                 }
             })?;
-            self.stream(key.len() + value.len())
+            self.stream(slot, key.len() + value.len())
         });
         // The record lists the staged entries already, so a source that fails breaks the draft.
         self.is_broken |= fed.is_err();

@@ -75,7 +75,7 @@ impl Draft {
         if self.changes != Changes::ForCheckpoint && side.bytes > self.most_to_log_aside() {
             self.stop_logging();
         }
-        self.stream(key.len() + value.len()).map(|()| true)
+        self.stream(side.slot, key.len() + value.len()).map(|()| true)
     }
 
     fn most_to_log_aside(&self) -> usize {

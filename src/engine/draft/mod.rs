@@ -9,7 +9,7 @@ mod spill;
 mod tables;
 
 pub use load::Load;
-pub use spill::Place;
+pub use spill::Waypoint;
 
 use std::collections::HashMap;
 use std::sync::Arc;

@@ -142,7 +142,7 @@ impl Draft {
             draft.open[slot.0].queue = Queue::Puts(puts);
             Ok((root, is_staged))
         })?;
-        if is_staged { self.stream(key.len() + value.len()) } else { Ok(()) }
+        if is_staged { self.stream(slot, key.len() + value.len()) } else { Ok(()) }
     }
 
     pub(super) fn queue_delete(&mut self, slot: Slot, key: &[u8]) -> Result<bool> {

@@ -9,7 +9,7 @@ use crate::trie::{Goal, Task};
 
 /// Where a sweep of all tables goes on from.
 #[derive(Clone, Debug, Default)]
-pub struct Place {
+pub struct Waypoint {
     table: Arc<str>,
     rank: u64,
 }
@@ -47,6 +47,16 @@ impl Draft {
         Ok(())
     }
 
+    /// Sends one table's pages on their way to the file, and lets go of those that have arrived.
+    pub(super) fn stream_out(&mut self, slot: Slot) -> Result<()> {
+        if !self.editor.pages.is_writable() {
+            return Ok(());
+        }
+        self.pager().begin_sweep(&Goal::Stream)?;
+        self.sweep_table(slot, &Task::STREAM, 0, &mut { usize::MAX })?;
+        self.pager().flush()
+    }
+
     /// Spills if too much is in memory for it to stay there.
     #[inline]
     pub(super) fn spill_before_fixing(&mut self) -> Result<()> {
@@ -59,15 +69,31 @@ impl Draft {
 
     /// Writes every page in memory to the file, without a sync.
     pub fn write_back(&mut self, task: &Task) -> Result<()> {
+        self.pager().begin_sweep(&task.goal)?;
         // The catalog does not know yet what has become of the open tables.
         for slot in (0..self.open.len()).map(Slot) {
             self.sweep_table(slot, task, 0, &mut { usize::MAX })?;
         }
-        self.sweep(task, Place::default(), usize::MAX).map(drop)
+        self.sweep_tables(task, Waypoint::default(), usize::MAX).map(drop)
     }
 
     /// Does about `budget` pages of a task. Gives the place to go on from, if there is more.
-    pub fn sweep(&mut self, task: &Task, from: Place, mut budget: usize) -> Result<Option<Place>> {
+    pub fn sweep(
+        &mut self,
+        task: &Task,
+        from: Waypoint,
+        budget: usize,
+    ) -> Result<Option<Waypoint>> {
+        self.pager().begin_sweep(&task.goal)?;
+        self.sweep_tables(task, from, budget)
+    }
+
+    fn sweep_tables(
+        &mut self,
+        task: &Task,
+        from: Waypoint,
+        mut budget: usize,
+    ) -> Result<Option<Waypoint>> {
         let only_dirty = matches!(task.goal, Goal::WriteBack | Goal::Copy);
         let mut next = self.catalog.first_from(Bound::Included(&from.table), only_dirty);
         let mut rest = None;
@@ -75,7 +101,7 @@ impl Draft {
             let rank = if table == from.table { from.rank } else { 0 };
             if let Some(slot) = self.slot(&table) {
                 let rank = self.sweep_table(slot, task, rank, &mut budget)?;
-                rest = rank.map(|rank| Place { table: table.clone(), rank });
+                rest = rank.map(|rank| Waypoint { table: table.clone(), rank });
             }
             next = self.catalog.first_from(Bound::Excluded(&table), only_dirty);
         }

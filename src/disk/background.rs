@@ -1,4 +1,4 @@
-//! The one thread of a process that tends its idle stores. It runs only while one has a chore.
+//! The one thread of a process that works for its stores. It runs only while one has a chore.
 //!
 //! It uses the standard library's locks, which share no table with other locks, and each forked
 //! child has a list of its own, so a fork cannot leave the child one that is held for ever.
@@ -9,11 +9,11 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use crate::disk::Process;
+use super::Process;
 
 pub trait Chore: Send + Sync {
     /// Does a little work, and says when to come back.
-    fn tend(&self) -> Option<Duration>;
+    fn tend(self: Arc<Self>) -> Option<Duration>;
 }
 
 #[derive(Debug)]
