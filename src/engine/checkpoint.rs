@@ -7,20 +7,21 @@
 //!
 //! Pages go out in slices, each a transaction that changes no entry, and commits take turns with
 //! them. A pass of slices copies the pages to the file and ends with one sync; the next pass links
-//! to those copies, and copies the branches above them and whatever has changed since. Once little
-//! is left, `finish` writes that and the manifest, and `install` writes the superblock.
+//! to those copies, and copies the branches above them and whatever has changed since. The first
+//! passes only keep up with commits, which spreads the writing evenly. The closing ones gain on
+//! them, and once little is left, `finish` writes that and the manifest, and `install` the superblock.
 
 use super::core::Engine;
 use super::draft::Waypoint;
 use super::manifest::{Groups, Layout};
-use super::{Checkpoint, Manifest, create, locks};
+use super::{Checkpoint, Draft, Manifest, create, locks};
 use crate::error::{Error, Result};
 use crate::page::{Generation, PAGE_SIZE, PageNo};
-use crate::pager::{Hold, Limits};
+use crate::pager::{Hold, Limits, Tuning};
 use crate::trie::{Goal, Task};
 use crate::wal::Sequence;
 
-/// The pages that a commit writes back for each that it changes, while a checkpoint is under way.
+/// The pages that a commit writes back for each that it changes, in a closing pass.
 const PACE: usize = 4;
 /// The room for records that a log keeps when it is cut down.
 pub(super) const SHORT_LOG: u64 = 256 << 10;
@@ -42,11 +43,31 @@ enum Phase {
 #[derive(Debug, Default)]
 struct Pass {
     from: Waypoint,
+    /// Counts the closing passes from 1; any before those have 0.
     number: u32,
-    /// The pages that were left to write when the pass began.
+    /// The pages that were left to write when it began.
     left: usize,
     /// Whether the pass before it gained too little, so that the rest must be written at once.
     has_stalled: bool,
+}
+
+impl Pass {
+    fn advance(&mut self, draft: &mut Draft, pages: usize, is_closing: bool) -> Result<()> {
+        self.number = self.number.max(is_closing.into());
+        draft.begin();
+        let next = draft.sweep(&Task::COPY, std::mem::take(&mut self.from), pages)?;
+        draft.close_tables()?;
+        if let Some(from) = next {
+            self.from = from;
+            return Ok(());
+        }
+        draft.pager().sync_copies()?;
+        let left = draft.pager().pages_to_write();
+        // A tall trie, or commits that change the same pages again, can keep it from ending.
+        self.has_stalled = self.number >= 3 && 4 * left > 3 * self.left;
+        (self.number, self.left) = (self.number + u32::from(self.number > 0), left);
+        Ok(())
+    }
 }
 
 #[derive(Debug)]
@@ -63,6 +84,8 @@ pub(super) struct Checkpointer {
     owns_salt: bool,
     /// The pages that commits have run up since the last slice, and how many make a slice.
     owed: (usize, usize),
+    /// The bytes of changed pages that slices have taken out of memory since the last checkpoint.
+    written_back: usize,
 }
 
 impl Checkpointer {
@@ -73,7 +96,15 @@ impl Checkpointer {
         is_due: bool,
     ) -> Self {
         let phase = if is_due { Phase::Due } else { Phase::Idle };
-        Self { phase, current, hold, superseded: pinned, owns_salt: false, owed: (0, 1) }
+        Self {
+            phase,
+            current,
+            hold,
+            superseded: pinned,
+            owns_salt: false,
+            owed: (0, 1),
+            written_back: 0,
+        }
     }
 
     pub fn current(&self) -> &Checkpoint {
@@ -103,6 +134,12 @@ impl Engine {
             && matches!(self.checkpointer.phase, Phase::Idle)
     }
 
+    /// Whether a reader that replayed the log would have more pages to make than it should.
+    pub(super) fn has_much_to_replay(&self) -> bool {
+        let in_memory = self.draft.borrow().head.pages.usage().single_pages() * PAGE_SIZE;
+        in_memory + self.checkpointer.written_back > Tuning::MOST_TO_REPLAY
+    }
+
     /// Notes a commit that has added these bytes to memory and to the log.
     pub(super) fn run_up(&mut self, dirtied: usize, logged: usize, is_synced: bool) {
         let slice = self.tuning.slice_pages() * if is_synced { 1 } else { 8 };
@@ -119,35 +156,42 @@ impl Engine {
         }
     }
 
-    fn exceeds(&self, quarters: u64, limits: Limits) -> bool {
-        let dirty = self.draft.borrow().head.pages.usage().dirty;
-        4 * dirty as u64 > quarters * limits.dirty as u64
-            || 4 * self.log.end.len() > quarters * limits.log
+    /// Whether the log, or these bytes of pages, are past so many eighths of their limit.
+    fn exceeds(&self, eighths: u64, pages: usize, limits: Limits) -> bool {
+        8 * pages as u64 > eighths * limits.dirty as u64
+            || 8 * self.log.end.len() > eighths * limits.log
     }
 
     /// Does what is due before a transaction, so that memory and the log stay within bounds.
     pub(super) fn pace(&mut self) -> Result<()> {
         self.install()?;
-        let limits = self.tuning.limits(self.draft.get_mut().head.pages.usage().pages);
-        let (tuning, Checkpointer { phase, owed: (owed, slice), .. }) =
-            (self.tuning, &self.checkpointer);
-        if matches!(phase, Phase::Due) || self.exceeds(4, limits) {
+        let usage = self.draft.get_mut().head.pages.usage();
+        let (limits, Checkpointer { phase, owed: (owed, slice), written_back, .. }) =
+            (self.tuning.limits(usage.pages), &self.checkpointer);
+        if matches!(phase, Phase::Due) || self.exceeds(8, usage.dirty, limits) {
             return self.checkpoint_head(&Layout::USUAL);
         }
-        if owed < slice {
+        let is_closing = matches!(phase, Phase::WritingBack(Pass { number: 1.., .. }));
+        let (owed, changed) =
+            (if is_closing { *owed } else { owed / PACE }, usage.dirty + written_back);
+        if owed < *slice {
             return Ok(());
         }
-        let is_wanted = matches!(phase, Phase::WritingBack(_))
-            || self.exceeds(3, limits)
-            || self.exceeds(3, tuning.limits_when_followed())
-                && locks::is_followed(&self.files.data);
-        let owed = std::mem::take(&mut self.checkpointer.owed.0);
-        // While there is room in memory and in the log, a failed write need not stop a commit.
-        if is_wanted
-            && let Err(error) = self.checkpoint_step(owed)
-            && (self.checkpointer.floor().is_none() || self.files.ensure_writable().is_err())
+        self.checkpointer.owed.0 = 0;
+        let outcome = if is_closing
+            || self.exceeds(7, changed, limits)
+            || self.exceeds(6, changed, self.tuning.limits_when_followed())
+                && locks::is_followed(&self.files.data)
         {
-            return Err(error);
+            self.checkpoint_step(owed).map(drop)
+        } else if 4 * changed > limits.dirty && !self.is_shared {
+            self.write_slice(owed.min(self.tuning.longest_slice), false)
+        } else {
+            Ok(())
+        };
+        // While there is room in memory and in the log, a failed write need not stop a commit.
+        if self.checkpointer.floor().is_none() || self.files.ensure_writable().is_err() {
+            return outcome;
         }
         Ok(())
     }
@@ -158,47 +202,37 @@ impl Engine {
         if self.is_checkpointed() {
             return Ok(true);
         }
-        let left = self.pager().pages_to_write();
-        // Other writers would know nothing of copies that outlasted the turn.
         let last = pages.max(4 * self.tuning.slice_pages()).min(self.tuning.longest_slice);
-        let (is_last, pages) = (self.is_shared || left <= last, pages.min(last));
-        let pass = match std::mem::replace(&mut self.checkpointer.phase, Phase::Idle) {
-            Phase::Idle if !is_last => Pass { left, ..Pass::default() },
-            Phase::WritingBack(pass) if !is_last && !pass.has_stalled => pass,
-            phase => {
-                self.checkpointer.phase = phase;
-                return self.checkpoint_head(&Layout::USUAL).map(|()| true);
-            }
+        let has_stalled = match &self.checkpointer.phase {
+            Phase::WritingBack(pass) => pass.has_stalled,
+            phase => matches!(phase, Phase::Due),
         };
-        match self.write_slice(pass, pages) {
-            Ok(pass) => self.checkpointer.phase = Phase::WritingBack(pass),
-            Err(error) => {
-                self.pager().drop_copies();
-                self.abort();
-                return Err(error);
-            }
+        // Other writers would know nothing of copies that outlasted the turn.
+        if has_stalled || self.is_shared || self.pager().pages_to_write() <= last {
+            return self.checkpoint_head(&Layout::USUAL).map(|()| true);
         }
-        Ok(false)
+        self.write_slice(pages.min(last), true).map(|()| false)
     }
 
-    fn write_slice(&mut self, pass: Pass, pages: usize) -> Result<Pass> {
-        let draft = self.draft.get_mut();
-        draft.begin();
-        let next = draft.sweep(&Task::COPY, pass.from, pages)?;
-        draft.close_tables()?;
-        let pass = match next {
-            Some(from) => Pass { from, ..pass },
-            None => {
-                draft.pager().sync_copies()?;
-                let left = draft.pager().pages_to_write();
-                // A tall trie, or commits that change the same pages again, can keep it from ending.
-                let has_stalled = pass.number >= 2 && 4 * left > 3 * pass.left;
-                Pass { from: Waypoint::default(), number: pass.number + 1, left, has_stalled }
-            }
+    /// Goes on with the pass, or starts one. Only `is_closing` passes count towards a stall.
+    fn write_slice(&mut self, pages: usize, is_closing: bool) -> Result<()> {
+        let mut pass = match std::mem::replace(&mut self.checkpointer.phase, Phase::Idle) {
+            Phase::WritingBack(pass) => pass,
+            _ => Pass::default(),
         };
-        self.commits.advance(draft.commit(self.log.end), false);
+        let draft = self.draft.get_mut();
+        let dirty = draft.head.pages.usage().dirty;
+        if let Err(error) = pass.advance(draft, pages, is_closing) {
+            draft.pager().drop_copies();
+            self.abort();
+            return Err(error);
+        }
+        let head = draft.commit(self.log.end);
+        self.checkpointer.written_back += dirty.saturating_sub(head.pages.usage().dirty);
+        self.checkpointer.phase = Phase::WritingBack(pass);
+        self.commits.advance(head, false);
         self.keep_length();
-        Ok(pass)
+        Ok(())
     }
 
     /// Makes a whole checkpoint now, if there is anything to put in one.
@@ -216,7 +250,7 @@ impl Engine {
     pub(super) fn checkpoint_after<T>(
         &mut self,
         layout: &Layout,
-        change: impl FnOnce(&mut super::Draft) -> Result<T>,
+        change: impl FnOnce(&mut Draft) -> Result<T>,
     ) -> Result<T> {
         self.install()?;
         self.draft.get_mut().begin();
@@ -276,7 +310,7 @@ impl Engine {
         let checkpointer = &mut self.checkpointer;
         checkpointer.phase = Phase::Installing { groups, log_len: self.log.end.len() };
         (checkpointer.current, checkpointer.owns_salt) = (checkpoint, true);
-        self.log.end = checkpoint.empty_log();
+        (checkpointer.written_back, self.log.end) = (0, checkpoint.empty_log());
     }
 
     /// Installs the newest checkpoint if that is still to do. Fails if the store cannot be written.

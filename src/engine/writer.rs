@@ -13,7 +13,6 @@ use super::shared::Sharing;
 use super::{Commits, Files, Recovery, Superblocks, Wait, WriteLock, create, locks, recovery};
 use crate::disk::{Access, Alarm, Chore, Directory, File, Interval, Lock, LockMode, Process};
 use crate::error::{Error, Result};
-use crate::page::PAGE_SIZE;
 use crate::pager::Tuning;
 use crate::wal::LogOffset;
 
@@ -178,13 +177,11 @@ impl Writer {
 
     /// Arranges for what a holder of the write lock leaves owing to be paid once the store is idle.
     pub(super) fn note_use(&self, engine: &mut Engine, has_committed: bool) {
-        let pager = engine.pager();
         if has_committed {
-            let has_backlog = pager.usage().single_pages() * PAGE_SIZE > Tuning::MOST_TO_REPLAY;
-            let delay = if has_backlog { IDLE_WITH_BACKLOG } else { IDLE };
+            let delay = if engine.has_much_to_replay() { IDLE_WITH_BACKLOG } else { IDLE };
             *self.idle_at.lock() = Instant::now() + delay;
         }
-        if pager.holds_memory() || !engine.is_checkpointed() {
+        if engine.pager().holds_memory() || !engine.is_checkpointed() {
             self.alarm.set(IDLE_WITH_BACKLOG);
         }
     }

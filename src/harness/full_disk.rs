@@ -8,11 +8,6 @@ use super::{Dice, model};
 use crate::page::MAX_NODES;
 use crate::{Result, Store};
 
-fn take_all_space(disk: &SimDisk) {
-    let machine = &mut *disk.machine();
-    machine.capacity = Some(machine.used());
-}
-
 /// Removes a key, a range or a table. False if there is no table left.
 fn remove(dice: &mut Dice, workload: &mut Workload, store: &Store, disk: &SimDisk) -> Result<bool> {
     let mut draft = workload.history[workload.history.len() - 1].clone();
@@ -47,11 +42,11 @@ pub fn live(dice: &mut Dice, workload: &mut Workload, disk: &SimDisk) -> Result<
     for _ in 0..1 + dice.below(12) {
         workload.transact(dice, &store, &process)?;
     }
-    take_all_space(disk);
+    disk.take_all_space();
     for _ in 0..dice.below(4) {
         let outcome = workload.transact(dice, &store, &process);
         assert!(outcome.as_ref().err().is_none_or(crate::Error::is_out_of_space), "{outcome:?}");
-        take_all_space(disk);
+        disk.take_all_space();
     }
     loop {
         match dice.below(8) {
@@ -60,7 +55,7 @@ pub fn live(dice: &mut Dice, workload: &mut Workload, disk: &SimDisk) -> Result<
                     process.kill();
                 }
                 drop(store);
-                take_all_space(disk);
+                disk.take_all_space();
                 process = disk.process();
                 store = process.store(&workload.options).expect("a store opens on a full disk");
             }
@@ -74,7 +69,7 @@ pub fn live(dice: &mut Dice, workload: &mut Workload, disk: &SimDisk) -> Result<
             _ if remove(dice, workload, &store, disk).expect("removal works on a full disk") => {}
             _ => break,
         }
-        take_all_space(disk);
+        disk.take_all_space();
     }
     disk.machine().capacity = None;
     store.check().map(drop)

@@ -5,10 +5,10 @@ use std::time::Duration;
 use crate::disk::memory_limit;
 use crate::page::{MAX_NODES, PAGE_SIZE};
 
-/// How much may wait for a checkpoint. At three quarters of either, commits start writing one.
+/// How much may wait for a checkpoint. Commits start on one well before either is reached.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
-    /// The bytes of committed pages in memory.
+    /// The bytes of pages that commits have changed.
     pub dirty: usize,
     pub log: u64,
 }

@@ -86,9 +86,11 @@ impl<P: PagesMut> Editor<P> {
             page = pages.page(child)?;
         }
         let index = page.find(key);
-        let moved = page.0.get(page.payloads_start()..page.payload_range(index).end);
-        let lines = moved.unwrap_or_default().iter().rev().step_by(CACHE_LINE);
-        lines.for_each(|byte| pages.prefetch_byte(byte));
+        if child.in_memory() {
+            let moved = page.0.get(page.payloads_start()..page.payload_range(index).end);
+            let lines = moved.unwrap_or_default().iter().rev().step_by(CACHE_LINE);
+            lines.for_each(|byte| pages.prefetch_byte(byte));
+        }
         let found = Trie { pages, root: None }.key_at(page, index)?;
         Ok(Found { leaf: child, index, parting: Difference::between(key, found) })
     }

@@ -4,6 +4,7 @@
 
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
 
 use patkv::{Error, Options, Result, Store};
 
@@ -96,6 +97,53 @@ fn a_low_limit_on_address_space_gives_an_error_with_the_handle_still_reading() {
         let snapshot = store.snapshot()?;
         assert_eq!(snapshot.table("main")?.len(), u64::from(stored) + 1);
         assert_eq!(snapshot.table("main")?.get([stored - 1])?, Some(&value[..]));
+        Ok(())
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn open_handles_work_on_with_no_file_left_to_open_and_no_privileges() {
+    alone(|path| {
+        let (store, reader) = (Store::open(path)?, read_only(path));
+        let none = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+        // SAFETY: `none` is a valid `rlimit`. Only root can become nobody; others stay who they are.
+        assert!(unsafe {
+            libc::setrlimit(libc::RLIMIT_NOFILE, &raw const none) == 0
+                && (libc::geteuid() != 0 || libc::setuid(65534) == 0)
+        });
+        for (round, batch) in random_entries(1, 3000).chunks(1000).enumerate() {
+            edit(&store, |table| batch.iter().try_for_each(|(key, value)| table.put(key, value)));
+            assert_eq!(checked(&reader)["main"].len(), 1000 * (round + 1));
+            store.compact()?;
+        }
+        assert_eq!(store.stats()?.entries, 3000);
+        store.close()
+    });
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_load_that_the_background_thread_helped_with_leaves_no_thread() {
+    alone(|path| {
+        let threads = || std::fs::read_dir("/proc/self/task").unwrap().count();
+        let before = threads();
+        for is_leaked in [false, true] {
+            let store = Options::new().memory_budget(1 << 20).open(path)?;
+            let tx = store.write()?;
+            let keys = (0..50_000u32).map(|n| (u32::from(is_leaked) << 20 | n).to_be_bytes());
+            tx.table("main")?.extend(keys.map(|key| (key, [7; 100])))?;
+            if is_leaked {
+                std::mem::forget(tx)
+            } else {
+                tx.commit()?
+            }
+            drop(store);
+            // The kernel may list a joined thread for a moment longer.
+            let mut pauses = (0..6000).map(|_| std::thread::sleep(Duration::from_millis(10)));
+            assert!(pauses.any(|()| threads() == before));
+            assert_eq!(checked(&Store::open(path)?)["main"].len(), 50_000);
+        }
         Ok(())
     });
 }

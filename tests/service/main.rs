@@ -1,5 +1,6 @@
 //! What a service meets when it runs for long: moved files, idle spells, readers, large changes.
 
+mod backlog;
 #[path = "../common/mod.rs"]
 mod common;
 #[cfg(unix)]

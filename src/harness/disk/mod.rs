@@ -74,6 +74,12 @@ impl SimDisk {
         self.machine.lock()
     }
 
+    /// Lets another program have every free byte.
+    pub fn take_all_space(&self) {
+        let machine = &mut *self.machine();
+        machine.capacity = Some(machine.used());
+    }
+
     pub fn directory(&self) -> Directory {
         Directory(Arc::new(self.clone()))
     }

@@ -4,6 +4,7 @@ mod crashes;
 mod damage;
 mod log;
 mod model;
+mod space;
 
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};

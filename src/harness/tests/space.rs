@@ -1,0 +1,125 @@
+//! Particular ways to be caught by a full disk, and writes that fail in the background thread.
+
+use std::sync::Arc;
+
+use super::disk_of;
+use crate::harness::disk::Faults;
+use crate::harness::medium::Medium;
+use crate::{Options, Result, Store};
+
+fn scattered(numbers: std::ops::Range<u32>) -> impl Iterator<Item = ([u8; 4], [u8; 100])> {
+    numbers.map(|number| (number.reverse_bits().to_be_bytes(), [7; 100]))
+}
+
+fn put_all(store: &Store, mut entries: impl Iterator<Item = ([u8; 4], [u8; 100])>) -> Result<()> {
+    let tx = store.write()?;
+    let mut table = tx.table("main")?;
+    entries.try_for_each(|(key, value)| table.put(key, value))?;
+    drop(table);
+    tx.commit()
+}
+
+fn len(store: &Store) -> Result<u64> {
+    store.check()?;
+    Ok(store.snapshot()?.table("main")?.len())
+}
+
+#[test]
+fn a_long_log_is_replayed_on_a_full_disk_with_a_small_budget() -> Result<()> {
+    let disk = disk_of(Medium::default());
+    let writer = disk.process();
+    let store = writer.store(&Options::new())?;
+    put_all(&store, scattered(0..5000))?;
+    writer.kill();
+    disk.take_all_space();
+    let store = disk.store(&Options::new().memory_budget(1 << 20))?;
+    assert_eq!((store.recovery().replayed_commits, len(&store)?), (1, 5000));
+    Ok(())
+}
+
+#[test]
+fn the_pages_of_a_reader_that_has_gone_are_found_on_a_full_disk() -> Result<()> {
+    let disk = disk_of(Medium::default());
+    let store = disk.store(&Options::new())?;
+    put_all(&store, scattered(0..5000))?;
+    store.compact()?;
+    let held = disk.process().store(&Options::new().read_only(true))?.snapshot()?;
+    let tx = store.write()?;
+    tx.table("main")?.delete_range(..)?;
+    tx.commit()?;
+    store.checkpoint()?;
+    disk.take_all_space();
+    assert!(put_all(&store, scattered(0..2000)).is_err_and(|error| error.is_out_of_space()));
+    drop(held);
+    put_all(&store, scattered(0..2000))?;
+    assert_eq!(len(&store)?, 2000);
+    Ok(())
+}
+
+#[test]
+fn a_shared_writer_can_empty_a_store_that_an_exclusive_one_left_on_a_full_disk() -> Result<()> {
+    let disk = disk_of(Medium::default());
+    let writer = disk.process();
+    let store = writer.store(&Options::new())?;
+    store.put("only", "")?;
+    writer.kill();
+    disk.take_all_space();
+    let store = disk.store(&Options::new().shared_writers(true))?;
+    assert!(store.delete("only")? && len(&store)? == 0);
+    Ok(())
+}
+
+#[test]
+fn a_commit_that_fails_after_writing_and_freeing_pages_leaves_each_with_one_use() -> Result<()> {
+    let options = Options::new().memory_budget(64 << 10);
+    let change = |store: &Store| {
+        let tx = store.write()?;
+        let mut table = tx.table("main")?;
+        table.put("large", [1; 40_000])?;
+        table.delete("large")?;
+        drop(table);
+        tx.table(&"a name that needs more room in the manifest".repeat(200))?;
+        tx.commit()
+    };
+    for failing in 0.. {
+        let disk = disk_of(Medium::default());
+        let store = disk.store(&options)?;
+        store.put("first", "")?;
+        let step = disk.machine().steps + failing;
+        disk.machine().faults = Faults::At { steps: step..step + 2, reads: false, syncs: false };
+        let _ = change(&store);
+        if disk.machine().steps <= step {
+            break;
+        }
+        disk.machine().faults = Faults::None;
+        put_all(&store, scattered(0..600))?;
+        store.checkpoint()?;
+        assert_eq!(len(&store)?, 601);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_write_that_fails_in_the_background_thread_fails_its_load_or_is_made_again() -> Result<()> {
+    let rising = || (0..20_000u32).map(|number| (number.to_be_bytes(), [7; 100]));
+    let mut failures = 0;
+    for failing in (0..400).step_by(7) {
+        let disk = disk_of(Medium::default());
+        let store = Options::new().memory_budget(1 << 20).open_in(disk.directory())?;
+        let store = Store(Arc::new(store));
+        store.put([], "")?;
+        let step = disk.machine().steps + failing;
+        disk.machine().faults = Faults::At { steps: step..step + 1, reads: false, syncs: false };
+        let outcome = put_all(&store, rising());
+        disk.machine().faults = Faults::None;
+        let expected = match outcome {
+            Ok(()) | Err(crate::Error::CommitUnconfirmed(_)) => 20_001,
+            Err(_) => 1,
+        };
+        failures += u32::from(expected == 1);
+        store.checkpoint()?;
+        assert_eq!(len(&store)?, expected);
+    }
+    assert!(failures > 5);
+    Ok(())
+}
