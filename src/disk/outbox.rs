@@ -4,13 +4,15 @@
 //! order, and before any other write, sync or shortening of their file.
 
 use std::collections::VecDeque;
+use std::io::ErrorKind;
 use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
 use std::time::Duration;
 
 use super::File;
 use super::background::{Alarm, Chore};
-use super::file::OpenFile;
+use super::file::{OpenFile, failed};
 use crate::bytes::release;
 use crate::error::{Error, Result};
 
@@ -91,6 +93,18 @@ impl File {
         self.0.outbox.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    fn write_parcel(&self, parcel: &Parcel) -> Result<()> {
+        let (mut rest, mut unstarted) = (&parcel.bytes[..], Unstarted::default());
+        for piece in &parcel.pieces {
+            let bytes;
+            (bytes, rest) = rest.split_at((piece.end - piece.start) as usize);
+            self.write_now(bytes, piece.start)?;
+            unstarted.add(self, piece.clone());
+        }
+        unstarted.start(self);
+        Ok(())
+    }
+
     /// Writes the first parcel, unless another thread is writing one.
     fn write_first<'f>(&'f self, mut queue: MutexGuard<'f, Queue>) -> MutexGuard<'f, Queue> {
         let Some(mut parcel) = (!queue.is_writing).then(|| queue.waiting.pop_front()).flatten()
@@ -99,13 +113,9 @@ impl File {
         };
         queue.is_writing = true;
         drop(queue);
-        let (mut rest, mut unstarted) = (&parcel.bytes[..], Unstarted::default());
-        let outcome = parcel.pieces.iter().try_for_each(|piece| {
-            let bytes;
-            (bytes, rest) = rest.split_at((piece.end - piece.start) as usize);
-            self.write_now(bytes, piece.start).map(|()| unstarted.add(self, piece.clone()))
-        });
-        unstarted.start(self);
+        // After a panic, the parcel must still not be taken for written, or be waited for.
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.write_parcel(&parcel)))
+            .unwrap_or_else(|_| Err(failed("write", self.path())(ErrorKind::Other.into())));
         parcel.clear();
         let mut queue = self.queue();
         queue.is_writing = false;

@@ -5,24 +5,23 @@
 //! something asks for the order of keys.
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak};
+use std::sync::{Arc, OnceLock, Weak};
+
+use parking_lot::Mutex;
 
 use super::{Catalog, Draft, State, TableMeta};
-use crate::disk::Process;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::key::{admit_logged, admit_name};
 use crate::pager::KeptMap;
 use crate::wal::{Index, LogEnd, Op, Scan};
 
-/// What the states between two replays of the whole backlog have in common. Its locks are the
-/// standard library's, which a forked child can test.
+/// What the states between two replays of the whole backlog have in common.
 #[derive(Debug)]
 struct Stretch {
     index: Index,
     draft: Arc<Mutex<Draft>>,
     /// The states that may yet want to be replayed, oldest first.
     waiting: Mutex<Vec<Weak<Backlog>>>,
-    process: Process,
 }
 
 /// A state of the store, as the commits that lead to it from one that has been replayed.
@@ -31,51 +30,32 @@ pub struct Backlog {
     stretch: Arc<Stretch>,
     /// How many parts of the index are its own.
     parts: usize,
-    /// Its tables, with the roots that they had before those commits.
+    /// Its tables, with their counts after those commits but their roots before them.
     pub catalog: Catalog,
     pub log: LogEnd,
     replayed: OnceLock<Arc<State>>,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+// A replay that panics leaves the draft's head as it was.
+impl std::panic::RefUnwindSafe for Backlog {}
 
 impl Backlog {
     /// `Some` if the commits have put or deleted `key`, with the value that they leave it.
     pub fn value(&self, table: &str, key: &[u8]) -> Option<Option<&[u8]>> {
-        let change = self.stretch.index.find(self.parts, table, Some(key))?;
-        Some(if let Op::Put { value, .. } = change { Some(value) } else { None })
-    }
-
-    /// The number of entries that the commits leave in a table, if they have changed it.
-    pub fn count(&self, table: &str) -> Option<u64> {
-        let change = self.stretch.index.find(self.parts, table, None)?;
-        if let Op::Count { entries } = change { Some(entries) } else { None }
-    }
-
-    #[inline]
-    pub fn if_replayed(&self) -> Option<&Arc<State>> {
-        self.replayed.get()
+        self.stretch.index.find(self.parts, table, key)
     }
 
     /// The same state with its tries built. The caller has the checkpoint pinned.
     pub fn replayed(&self) -> Result<&Arc<State>> {
-        self.if_replayed().map_or_else(|| self.replay(), Ok)
+        self.replayed.get().map_or_else(|| self.replay(), Ok)
     }
 
     /// The draft cannot go back, so each earlier state that is alive gets its tries on the way.
     #[cold]
     fn replay(&self) -> Result<&Arc<State>> {
-        let Stretch { index, draft, waiting, process } = &*self.stretch;
-        // In a forked child, a lock may be held by a thread that is not there.
-        if process.ensure_current().is_err()
-            && (draft.try_lock().is_err() || waiting.try_lock().is_err())
-        {
-            return Err(Error::Forked);
-        }
-        let mut draft = lock(draft);
-        let alive: Vec<_> = lock(waiting).iter().filter_map(Weak::upgrade).collect();
+        let Stretch { index, draft, waiting } = &*self.stretch;
+        let mut draft = draft.lock();
+        let alive: Vec<_> = waiting.lock().iter().filter_map(Weak::upgrade).collect();
         let head = draft.head.log.sequence;
         let is_replayed = |part: &usize| index.scan(*part).end.sequence <= head;
         let mut next = (0..self.parts).rfind(is_replayed).map_or(0, |part| part + 1);
@@ -102,7 +82,7 @@ fn tables_after(mut catalog: Catalog, scan: &Scan) -> Option<Catalog> {
                     if catalog.get(name).is_none() {
                         admit_name(name).ok()?;
                         let (id, kind) = (catalog.take_id(), Arc::new(kind.clone()));
-                        catalog.set(name.into(), Some(TableMeta { id, kind, root: None }));
+                        catalog.set(name.into(), Some(TableMeta::new(id, kind, None)));
                     }
                     catalog.require(name).and_then(|table| table.ensure_kind(name, &kind)).ok()?;
                     chosen = Some((name, kind));
@@ -112,7 +92,12 @@ fn tables_after(mut catalog: Catalog, scan: &Scan) -> Option<Catalog> {
                     uncounted.insert(*name);
                 }
                 (Op::Delete { .. }, Some((name, _))) => _ = uncounted.insert(*name),
-                (Op::Count { .. }, Some((name, _))) => _ = uncounted.remove(name),
+                (Op::Count { entries }, Some((name, _))) => {
+                    uncounted.remove(name);
+                    let (name, table) = catalog.get(name)?;
+                    let counted = TableMeta { logged_len: Some(entries), ..table.clone() };
+                    catalog.update(&name.clone(), counted);
+                }
                 _ => return None,
             }
         }
@@ -139,7 +124,7 @@ impl Head {
 
     /// The map, for the pager of a later checkpoint. It is not worth waiting for a replay.
     pub fn into_map(self, is_next: bool) -> Option<KeptMap> {
-        let mut draft = self.draft.try_lock().ok()?;
+        let mut draft = self.draft.try_lock()?;
         Some(if is_next { draft.pager().map_for_next() } else { draft.pager().map_for_later() })
     }
 
@@ -153,7 +138,7 @@ impl Head {
             Some(catalog) => self.defer(scan, catalog),
             None => {
                 self.backlog.as_ref().map(|backlog| backlog.replayed()).transpose()?;
-                let mut draft = lock(&self.draft);
+                let mut draft = self.draft.lock();
                 draft.replay([&scan], false)?;
                 (self.base, self.backlog) = (draft.head.clone(), None);
             }
@@ -165,15 +150,14 @@ impl Head {
         let (stretch, parts) = match &self.backlog {
             Some(before) => (before.stretch.clone(), before.parts + 1),
             None => {
-                let (index, draft, process) =
-                    (Index::new(&scan), self.draft.clone(), Process::current());
-                (Arc::new(Stretch { index, draft, waiting: Mutex::default(), process }), 1)
+                let (index, draft) = (Index::new(&scan), self.draft.clone());
+                (Arc::new(Stretch { index, draft, waiting: Mutex::default() }), 1)
             }
         };
         let log = scan.end;
         stretch.index.add(parts - 1, scan);
         let backlog = Arc::new(Backlog { stretch, parts, catalog, log, replayed: OnceLock::new() });
-        let mut waiting = lock(&backlog.stretch.waiting);
+        let mut waiting = backlog.stretch.waiting.lock();
         if waiting.len() == waiting.capacity() {
             waiting.retain(|backlog| backlog.strong_count() > 0);
         }

@@ -15,9 +15,15 @@ pub struct TableMeta {
     pub id: TableId,
     pub kind: Arc<TableKind>,
     pub root: Root,
+    /// The number of entries, if a follower's backlog has changes that `root` leaves out.
+    pub logged_len: Option<u64>,
 }
 
 impl TableMeta {
+    pub fn new(id: TableId, kind: Arc<TableKind>, root: Root) -> Self {
+        Self { id, kind, root, logged_len: None }
+    }
+
     fn is_dirty(&self) -> bool {
         self.root.is_some_and(Child::in_memory)
     }
@@ -205,8 +211,7 @@ mod tests {
             let name = Arc::<str>::from(rng.u8(..100).to_string());
             // The top bit of a link marks a page in memory.
             let root = rng.bool().then(|| Child::read(&[rng.u8(..140); Child::SIZE], 0));
-            let table =
-                (rng.u8(..3) > 0).then(|| TableMeta { id: TableId(0), kind: Arc::default(), root });
+            let table = (rng.u8(..3) > 0).then(|| TableMeta::new(TableId(0), Arc::default(), root));
             _ = if table.is_some() {
                 model.insert(name.clone(), root)
             } else {

@@ -8,7 +8,7 @@
 //! Pages go out in slices, each a transaction that changes no entry, and commits take turns with
 //! them. A pass of slices copies the pages to the file and ends with one sync; the next pass links
 //! to those copies, and copies the branches above them and whatever has changed since. The first
-//! passes only keep up with commits, which spreads the writing evenly. The closing ones gain on
+//! passes go at about the pace of commits, which spreads the writing evenly. The closing ones gain on
 //! them, and once little is left, `finish` writes that and the manifest, and `install` the superblock.
 
 use super::core::Engine;
@@ -42,7 +42,8 @@ enum Phase {
 
 #[derive(Debug, Default)]
 struct Pass {
-    from: Waypoint,
+    /// `None` until its first slice.
+    from: Option<Waypoint>,
     /// Counts the closing passes from 1; any before those have 0.
     number: u32,
     /// The pages that were left to write when it began.
@@ -55,10 +56,9 @@ impl Pass {
     fn advance(&mut self, draft: &mut Draft, pages: usize, is_closing: bool) -> Result<()> {
         self.number = self.number.max(is_closing.into());
         draft.begin();
-        let next = draft.sweep(&Task::COPY, std::mem::take(&mut self.from), pages)?;
+        self.from = draft.sweep(&Task::COPY, self.from.take().unwrap_or_default(), pages)?;
         draft.close_tables()?;
-        if let Some(from) = next {
-            self.from = from;
+        if self.from.is_some() {
             return Ok(());
         }
         draft.pager().sync_copies()?;
@@ -172,6 +172,7 @@ impl Engine {
             return self.checkpoint_head(&Layout::USUAL);
         }
         let is_closing = matches!(phase, Phase::WritingBack(Pass { number: 1.., .. }));
+        let is_under_way = matches!(phase, Phase::WritingBack(Pass { from: Some(_), .. }));
         let (owed, changed) =
             (if is_closing { *owed } else { owed / PACE }, usage.dirty + written_back);
         if owed < *slice {
@@ -184,7 +185,9 @@ impl Engine {
                 && locks::is_followed(&self.files.data)
         {
             self.checkpoint_step(owed).map(drop)
-        } else if 4 * changed > limits.dirty && !self.is_shared {
+        } else if is_under_way
+            || 4 * self.pager().pages_to_write() * PAGE_SIZE > limits.dirty && !self.is_shared
+        {
             self.write_slice(owed.min(self.tuning.longest_slice), false)
         } else {
             Ok(())

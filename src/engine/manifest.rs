@@ -64,7 +64,7 @@ impl Manifest {
             {
                 return None;
             }
-            catalog.set(name.into(), Some(TableMeta { id, kind, root }));
+            catalog.set(name.into(), Some(TableMeta::new(id, kind, root)));
             previous = name;
         }
         let (mut unused, mut listed) = (Unused::new(), 0);

@@ -9,7 +9,6 @@ use std::hash::{BuildHasherDefault, Hasher};
 use std::ops::Range;
 
 use super::output::ParcelNo;
-use super::space::Demand;
 use crate::page::{Child, Extent, PageNo, Place};
 use crate::trie::Goal;
 
@@ -62,15 +61,15 @@ impl Hasher for AddressHasher {
 pub struct Copies {
     /// Each copy and the parcel that ends it, by the address of its original.
     by_address: HashMap<u64, (Link, ParcelNo), BuildHasherDefault<AddressHasher>>,
-    total: Demand,
+    pages: u32,
     /// The first parcel that is not known to be written, and the first not known to be synced.
     pub unwritten: ParcelNo,
     pub unsynced: ParcelNo,
 }
 
 impl Copies {
-    pub fn total(&self) -> Demand {
-        self.total
+    pub fn pages(&self) -> u32 {
+        self.pages
     }
 
     pub fn runs(&self) -> impl Iterator<Item = Range<PageNo>> {
@@ -82,7 +81,7 @@ impl Copies {
     }
 
     pub fn insert(&mut self, address: u64, copy: Link, parcel: ParcelNo) {
-        self.total.add(copy.pages());
+        self.pages += copy.pages();
         self.by_address.insert(address, (copy, parcel));
     }
 
@@ -92,7 +91,7 @@ impl Copies {
             return None;
         }
         let (copy, _) = self.by_address.remove(&address)?;
-        self.total.remove(copy.pages());
+        self.pages -= copy.pages();
         Some(copy)
     }
 

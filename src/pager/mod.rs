@@ -97,6 +97,9 @@ pub struct Pager {
     copies: Copies,
     /// Whether the transaction has made copies, which may then be of its own pages.
     is_streaming: bool,
+    /// The pages of long extents that slices have put into holes since the last checkpoint. After a
+    /// crash, single pages might get to those holes first.
+    in_holes: u32,
     versions: Versions,
     tuning: Tuning,
     /// Whether the file may be written. If not, everything stays in memory.
@@ -133,6 +136,7 @@ impl Pager {
             heap: Heap::default(),
             copies: Copies::default(),
             is_streaming: false,
+            in_holes: 0,
             versions: Versions::default(),
             tuning,
             is_writable: false,
@@ -189,7 +193,7 @@ impl Pager {
 
     /// The pages that a checkpoint would have to write.
     pub fn pages_to_write(&self) -> usize {
-        self.usage.demand.less(self.copies.total()).pages as usize
+        self.usage.demand.pages.saturating_sub(self.copies.pages()) as usize
     }
 
     /// Reads what is in memory, and what has been flushed to the file.
@@ -225,22 +229,26 @@ impl Pager {
 
     /// Gets ready for a sweep with this goal, which ends with a flush.
     pub fn begin_sweep(&mut self, goal: &Goal) -> Result<()> {
-        if !goal.is_lazy() {
-            // Copies that may be missing are made again, which meets the cause if it lasts.
-            if self.output.finish_copies().is_err() {
-                self.drop_copies();
-            }
-            return Ok(());
+        let outcome = match goal.is_lazy() {
+            true => self.output.first_unwritten().map(|first| self.copies.unwritten = first),
+            false => self.output.finish_copies(),
+        };
+        // A copy that may be missing is made again, which meets the cause if that lasts. Only the
+        // work that made it is told of the failure.
+        let is_own = *goal == Goal::Copy || *goal == Goal::Stream && self.is_streaming;
+        if let Err(error) = outcome.inspect_err(|_| self.drop_copies())
+            && is_own
+        {
+            return Err(error);
         }
         self.is_streaming |= *goal == Goal::Stream;
-        self.copies.unwritten =
-            self.output.first_unwritten().inspect_err(|_| self.drop_copies())?;
-        self.output.set_lazy(true)
+        self.output.set_lazy(goal.is_lazy())
     }
 
-    /// Syncs the copies of committed pages, which may then take their places.
+    /// Syncs the copies of committed pages, which may then take their places. After an error the
+    /// caller drops them.
     pub fn sync_copies(&mut self) -> Result<()> {
-        self.output.finish_copies().inspect_err(|_| self.drop_copies())?;
+        self.output.finish_copies()?;
         self.output.sync().map(|()| self.copies.unsynced = self.output.parcel())
     }
 
@@ -300,7 +308,7 @@ impl Pager {
         self.reclaim();
         self.heap.trim();
         self.output.release_memory();
-        if self.copies.total().pages == 0 {
+        if self.copies.pages() == 0 {
             self.copies = Copies::default();
         }
     }

@@ -8,7 +8,7 @@ use super::versions::Resource;
 use super::{Output, Pager, View, release};
 use crate::error::Result;
 use crate::page::{self, Child, Extent, Generation, Kind, PAGE_SIZE, Page, PageMut, PageNo, Place};
-use crate::trie::{Pages, PagesMut, Placement, Task};
+use crate::trie::{Goal, Pages, PagesMut, Placement, Task};
 
 impl Pager {
     #[inline]
@@ -44,8 +44,7 @@ impl Pager {
     }
 
     fn allocate_pages(&mut self, pages: u32, placement: &Placement) -> Result<PageNo> {
-        let rest = self.usage.demand.less(self.copies.total());
-        self.space.allocate(pages, placement, self.projected(), rest)
+        self.space.allocate(pages, placement, self.projected(), self.usage.demand.in_runs)
     }
 
     /// Writes an extent to pages that are taken.
@@ -97,6 +96,12 @@ impl Pager {
             Place::Memory { address } => {
                 if !self.copies.contains(address) {
                     let at = self.allocate_pages(pages, placement)?;
+                    if pages > 1
+                        && task.goal == Goal::Copy
+                        && !self.space.borders_tail(at.plus(pages))
+                    {
+                        self.in_holes = self.in_holes.saturating_add(pages);
+                    }
                     let copy = self.stage(at, original);
                     let copy = copy.inspect_err(|_| self.space.release(at..at.plus(pages)))?;
                     self.copies.insert(address, copy, self.output.parcel());

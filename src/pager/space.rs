@@ -32,11 +32,6 @@ impl Demand {
         self.pages -= pages;
         self.in_runs -= if pages > 1 { pages } else { 0 };
     }
-
-    pub fn less(self, met: Self) -> Self {
-        let in_runs = self.in_runs.saturating_sub(met.in_runs);
-        Self { pages: self.pages.saturating_sub(met.pages), in_runs }
-    }
 }
 
 /// Enough for a removal to rewrite two paths from the root of a small store.
@@ -123,6 +118,11 @@ impl Space {
         self.end.0 - self.free.tail(self.end).0
     }
 
+    /// Whether every page from this one on is free.
+    pub fn borders_tail(&self, page: PageNo) -> bool {
+        self.free.tail(self.end) <= page
+    }
+
     /// Makes sure that the file has room for `demand`, whatever other programs take from the disk.
     /// On a full disk it makes do with up to `spare` pages less. Says whether it had all.
     #[inline]
@@ -180,16 +180,16 @@ impl Space {
         self.take_lowest(1)
     }
 
-    /// A place for what is in memory. The store uses `used` pages, and `rest` is still to come.
+    /// A place for what is in memory. The store uses `used` pages, and extents need the last `kept`.
     pub fn allocate(
         &mut self,
         pages: u32,
         placement: &Placement,
         used: u64,
-        rest: Demand,
+        kept: u32,
     ) -> Result<PageNo> {
         match placement {
-            Placement::InRuns if pages == 1 => self.take_in_segment(used, rest.in_runs),
+            Placement::InRuns if pages == 1 => self.take_in_segment(used, kept),
             Placement::Within(range) => match self.free.take(pages, range.clone()) {
                 Some(start) => Ok(start),
                 None => self.take_lowest(pages),

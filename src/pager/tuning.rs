@@ -72,7 +72,7 @@ impl Tuning {
         Limits { dirty: (self.memory_budget / 2).min(share.max(80 << 20)), log: self.log_cap }
     }
 
-    /// The limits while other handles follow the log. Each of them replays all that waits.
+    /// The limits while other handles follow the log. Each may have to replay all that waits.
     pub fn limits_when_followed(&self) -> Limits {
         Limits {
             dirty: (self.memory_budget / 2).min(Self::MOST_TO_REPLAY),

@@ -127,18 +127,20 @@ impl Pager {
         Extent::pages_for(tables_len + 8 * runs as usize)
     }
 
+    /// The free pages at the file's end that long extents need, even if their copies are lost.
+    fn tail_needed(&self) -> u32 {
+        self.usage.demand.in_runs.saturating_add(self.in_holes)
+    }
+
     /// Makes sure that a checkpoint of the present state needs no more of the disk, and leaves the
     /// reserve. False if the disk is full, and a little of the reserve has to serve.
     #[inline]
     pub fn secure_with_reserve(&mut self, tables_len: usize) -> Result<bool> {
-        let demand = self.usage.demand.less(self.copies.total());
+        let pages = self.pages_to_write() as u32 + self.reserve();
         // If the commit fails, the room stays set aside, and the last one's extents need theirs.
-        let committed = self.versions.usage_at(self.committed).demand.in_runs;
+        let committed = self.versions.usage_at(self.committed).demand.in_runs + self.in_holes;
         self.space.secure_manifest(self.manifest_room(tables_len), committed)?;
-        self.space.secure(
-            Demand { pages: demand.pages + self.reserve(), ..demand },
-            spare(self.reserve()),
-        )
+        self.space.secure(Demand { pages, in_runs: self.tail_needed() }, spare(self.reserve()))
     }
 
     /// Whether the reserve would be whole after a checkpoint, if the file did not grow.
@@ -190,7 +192,7 @@ impl Pager {
 
     /// Takes note of a checkpoint whose pages are durable.
     pub fn note_checkpoint(&mut self, generation: Generation) {
-        self.durable = generation;
+        (self.durable, self.in_holes) = (generation, 0);
     }
 
     /// Keeps other pages out of the places where the next manifests should go.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Snapshot, Table, double_ended};
+use crate::engine::TableMeta;
 use crate::error::{Error, Result};
 use crate::key::{Entry, KeyRange, Side, TableKind};
 use crate::trie::Scan;
@@ -27,6 +28,7 @@ use crate::trie::Scan;
 pub struct OwnedTable {
     snapshot: Snapshot,
     name: Arc<str>,
+    meta: TableMeta,
 }
 
 impl Snapshot {
@@ -36,16 +38,16 @@ impl Snapshot {
     }
 
     pub(crate) fn owned_table_of_kind(&self, name: &str, kind: &TableKind) -> Result<OwnedTable> {
-        let (name, meta, _) = self.find(name)?;
+        let (name, meta) = self.find(name)?;
         meta.ensure_kind(name, kind)?;
-        Ok(OwnedTable { name: name.clone(), snapshot: self.clone() })
+        Ok(OwnedTable { name: name.clone(), meta: meta.clone(), snapshot: self.clone() })
     }
 }
 
 impl OwnedTable {
     /// The table, borrowed.
     pub fn as_table(&self) -> Table<'_> {
-        self.snapshot.raw_table(&self.name).expect("a snapshot keeps its tables")
+        self.snapshot.table_of(&self.name, &self.meta)
     }
 
     /// The snapshot that it is a part of.

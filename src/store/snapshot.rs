@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::Table;
+use super::table::{Logged, Table};
 use crate::engine::{Backlog, Catalog, Following, State, TableMeta};
 use crate::error::{Error, Result};
 use crate::key::TableKind;
@@ -48,21 +48,24 @@ impl Snapshot {
         Ok(self.backlog().map_or(Ok(&self.base), Backlog::replayed)?)
     }
 
-    /// The tables, and any commits that their roots leave out.
     #[inline]
-    fn catalog(&self) -> (&Catalog, &State, Option<&Backlog>) {
-        match self.backlog().map(|backlog| (backlog, backlog.if_replayed())) {
-            None => (&self.base.catalog, &self.base, None),
-            Some((_, Some(state))) => (&state.catalog, state, None),
-            Some((backlog, None)) => (&backlog.catalog, &self.base, Some(backlog)),
-        }
+    fn catalog(&self) -> &Catalog {
+        self.backlog().map_or(&self.base.catalog, |backlog| &backlog.catalog)
     }
 
     #[inline]
-    pub(super) fn find(&self, name: &str) -> Result<(&Arc<str>, &TableMeta, Table<'_>)> {
-        let (catalog, state, backlog) = self.catalog();
-        let (name, meta) = catalog.get(name).ok_or_else(|| Error::NoSuchTable(name.into()))?;
-        Ok((name, meta, Table::with_backlog(state.trie(meta), backlog.zip(Some(name)))))
+    pub(super) fn find(&self, name: &str) -> Result<(&Arc<str>, &TableMeta)> {
+        self.catalog().get(name).ok_or_else(|| Error::NoSuchTable(name.into()))
+    }
+
+    /// One of the tables that `find` gives.
+    #[inline]
+    pub(super) fn table_of<'a>(&'a self, name: &'a Arc<str>, meta: &TableMeta) -> Table<'a> {
+        let logged = meta.logged_len.zip(self.backlog());
+        Table::with_logged(
+            self.base.trie(meta),
+            logged.map(|(len, backlog)| Logged { backlog, name, len }),
+        )
     }
 
     /// A table of plain bytes. A missing table, or one of another kind, is an error.
@@ -73,24 +76,23 @@ impl Snapshot {
 
     #[inline]
     pub(crate) fn table_of_kind(&self, name: &str, kind: &TableKind) -> Result<Table<'_>> {
-        let (_, meta, table) = self.find(name)?;
-        meta.ensure_kind(name, kind).map(|()| table)
+        let (name, meta) = self.find(name)?;
+        meta.ensure_kind(name, kind).map(|()| self.table_of(name, meta))
     }
 
     /// A table of any kind, with its keys and values as the bytes that are stored.
     pub fn raw_table(&self, name: &str) -> Result<Table<'_>> {
-        self.find(name).map(|(_, _, table)| table)
+        self.find(name).map(|(name, meta)| self.table_of(name, meta))
     }
 
     /// Every table, in order of name.
     pub fn tables(&self) -> Vec<TableInfo> {
-        let (catalog, state, backlog) = self.catalog();
-        let tables = catalog.list().into_iter();
+        let tables = self.catalog().list().into_iter();
         tables
             .map(|(name, table)| TableInfo {
                 name: name.to_string(),
                 kind: (*table.kind).clone(),
-                entries: Table::with_backlog(state.trie(table), backlog.zip(Some(name))).len(),
+                entries: self.table_of(name, table).len(),
             })
             .collect()
     }

@@ -59,7 +59,8 @@ pub struct TableStats {
 }
 
 impl Store {
-    /// The store's size. This reads no table.
+    /// The store's size. This reads no table, but a handle that follows other processes replays
+    /// their log for it.
     pub fn stats(&self) -> Result<Stats> {
         let snapshot = self.snapshot()?;
         let (state, tables) = (snapshot.state()?, snapshot.tables());

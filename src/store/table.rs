@@ -17,40 +17,41 @@ use crate::trie::{Diff, PrefixEntries, Span, Trie};
 #[derive(Clone, Copy)]
 pub struct Table<'a> {
     base: Trie<View<'a>>,
-    /// Commits that `base` leaves out, and the table's name.
-    backlog: Option<(&'a Backlog, &'a Arc<str>)>,
+    logged: Option<Logged<'a>>,
+}
+
+/// A follower's commits that have changed a table since its trie was built.
+#[derive(Clone, Copy)]
+pub(super) struct Logged<'a> {
+    pub backlog: &'a Backlog,
+    pub name: &'a Arc<str>,
+    /// The number of entries that they leave.
+    pub len: u64,
 }
 
 impl<'a> Table<'a> {
     #[inline]
     pub(crate) fn new(trie: Trie<View<'a>>) -> Self {
-        Self::with_backlog(trie, None)
+        Self::with_logged(trie, None)
     }
 
     #[inline]
-    pub(super) fn with_backlog(
-        base: Trie<View<'a>>,
-        backlog: Option<(&'a Backlog, &'a Arc<str>)>,
-    ) -> Self {
-        Self { base, backlog }
+    pub(super) fn with_logged(base: Trie<View<'a>>, logged: Option<Logged<'a>>) -> Self {
+        Self { base, logged }
     }
 
     /// The trie of all entries, for whatever needs their order.
     #[inline]
     pub(crate) fn trie(&self) -> Result<Trie<View<'a>>> {
-        match self.backlog {
-            Some((backlog, name)) if backlog.count(name).is_some() => {
-                let state = backlog.replayed()?;
-                state.catalog.require(name).map(|table| state.trie(table))
-            }
-            _ => Ok(self.base),
-        }
+        let Some(Logged { backlog, name, .. }) = self.logged else { return Ok(self.base) };
+        let state = backlog.replayed()?;
+        state.catalog.require(name).map(|table| state.trie(table))
     }
 
     /// `Some` if the backlog has put or deleted `key`, with the value that it leaves.
     #[inline]
     fn logged(&self, key: &[u8]) -> Option<Option<&'a [u8]>> {
-        self.backlog.and_then(|(backlog, name)| backlog.value(name, key))
+        self.logged.and_then(|logged| logged.backlog.value(logged.name, key))
     }
 
     /// The entries of the span that `find` gives, or else the reason that there is none.
@@ -84,7 +85,7 @@ impl<'a> Table<'a> {
 
     /// The number of entries.
     pub fn len(&self) -> u64 {
-        self.backlog.and_then(|(backlog, name)| backlog.count(name)).unwrap_or(self.base.len())
+        self.logged.map_or(self.base.len(), |logged| logged.len)
     }
 
     /// Whether there are no entries.

@@ -25,7 +25,7 @@ impl ChangeId {
     }
 }
 
-/// A put, a delete or a count.
+/// A put or a delete.
 #[derive(Debug)]
 struct Change {
     hash: u32,
@@ -52,11 +52,11 @@ pub struct Index {
     hasher: RandomState,
 }
 
-/// What a change is about: a key, or with `None` its table's count.
-fn subject<'a>(op: &Op<'a>) -> Option<Option<&'a [u8]>> {
-    match *op {
-        Op::Put { key, .. } | Op::Delete { key } => Some(Some(key)),
-        Op::Count { .. } => Some(None),
+/// The key that a change puts or deletes, and the value that it leaves.
+fn entry(op: Op<'_>) -> Option<(&[u8], Option<&[u8]>)> {
+    match op {
+        Op::Put { key, value } => Some((key, Some(value))),
+        Op::Delete { key } => Some((key, None)),
         _ => None,
     }
 }
@@ -87,7 +87,7 @@ impl Index {
         &self.part(part).scan
     }
 
-    fn hash(&self, table: &[u8], key: Option<&[u8]>) -> u32 {
+    fn hash(&self, table: &[u8], key: &[u8]) -> u32 {
         self.hasher.hash_one((table, key)) as u32
     }
 
@@ -102,21 +102,21 @@ impl Index {
         while let (at, Some(op)) = (scan.bodies().len() - rest.0.len(), Op::decode(&mut rest)) {
             if let Op::Table { name, .. } = op {
                 (table, table_at) = (name, at as u32 + 1);
-            } else if let Some(key) = subject(&op) {
+            } else if let Some((key, _)) = entry(op) {
                 let hash = self.hash(table.as_bytes(), key);
                 changes.push(Change { hash, at: at as u32, table_at, earlier: AtomicU64::new(0) });
             }
         }
-        let stored = self.place(part).get_or_init(|| Part { scan, changes });
-        for (number, change) in stored.changes.iter().enumerate() {
+        assert!(self.place(part).set(Part { scan, changes }).is_ok(), "a part is added once");
+        for (number, change) in self.part(part).changes.iter().enumerate() {
             let bucket = self.bucket(change.hash);
             change.earlier.store(bucket.load(Ordering::Relaxed), Ordering::Relaxed);
             bucket.store(ChangeId::new(part, number).0, Ordering::Release);
         }
     }
 
-    /// The last put or delete of `key` in the first `parts`, or with `None` the last count.
-    pub fn find(&self, parts: usize, table: &str, key: Option<&[u8]>) -> Option<Op<'_>> {
+    /// `Some` if the first `parts` put or delete `key`, with the value that they leave it.
+    pub fn find(&self, parts: usize, table: &str, key: &[u8]) -> Option<Option<&[u8]>> {
         let hash = self.hash(table.as_bytes(), key);
         let mut next = ChangeId(self.bucket(hash).load(Ordering::Acquire));
         loop {
@@ -126,10 +126,10 @@ impl Index {
             if change.hash == hash
                 && part < parts
                 && from(change.table_at).field() == Some(table.as_bytes())
-                && let Some(op) = Op::decode(&mut from(change.at))
-                && subject(&op) == Some(key)
+                && let Some((found, value)) = Op::decode(&mut from(change.at)).and_then(entry)
+                && found == key
             {
-                return Some(op);
+                return Some(value);
             }
             next = ChangeId(change.earlier.load(Ordering::Relaxed));
         }

@@ -30,6 +30,7 @@ fn a_logged_key_is_read_without_its_leaf_and_damage_there_fails_whatever_needs_o
 
     let snapshot = read_only(&killed).snapshot()?;
     let (table, owned) = (snapshot.table("main")?, snapshot.owned_table("main")?);
+    assert_eq!(std::panic::catch_unwind(|| table.len()).ok(), Some(499));
     for _ in 0..2 {
         assert_eq!((table.get("250")?, table.get("251")?), (Some(&b"new"[..]), None));
         assert_eq!((table.len(), snapshot.tables()[0].entries), (499, 499));

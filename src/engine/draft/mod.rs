@@ -317,7 +317,7 @@ impl Draft {
         admit_name(name)?;
         if self.catalog.get(name).is_none() {
             let (id, stored) = (self.catalog.take_id(), Arc::new(kind.clone()));
-            self.catalog.set(name.into(), Some(TableMeta { id, kind: stored, root: None }));
+            self.catalog.set(name.into(), Some(TableMeta::new(id, stored, None)));
             self.log(&Op::Table { name, kind: kind.clone() });
             self.only_removes = false;
             self.selected = self.slot(name);

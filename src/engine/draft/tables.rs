@@ -49,7 +49,7 @@ impl Draft {
             draft.only_removes = false;
             let (left, right) = draft.editor.split(table.root, rank)?;
             let (id, kind) = (draft.catalog.take_id(), table.kind.clone());
-            draft.catalog.set(new_name.into(), Some(TableMeta { id, kind, root: right }));
+            draft.catalog.set(new_name.into(), Some(TableMeta::new(id, kind, right)));
             draft.catalog.set(name.into(), Some(TableMeta { root: left, ..table }));
             Ok(())
         })

@@ -123,3 +123,31 @@ fn a_write_that_fails_in_the_background_thread_fails_its_load_or_is_made_again()
     assert!(failures > 5);
     Ok(())
 }
+
+#[test]
+fn large_values_that_went_into_holes_find_room_again_after_a_kill_on_a_full_disk() -> Result<()> {
+    let options = Options::new().memory_budget(8 << 20);
+    let disk = disk_of(Medium::default());
+    let store = disk.store(&options)?;
+    // Values of one page and of many, of which some then leave holes.
+    let sizes = (0..4000u16).map(|n| (n.to_be_bytes(), if n < 20 { 100_000 } else { 3000 }));
+    let tx = store.write()?;
+    tx.table("holes")?.extend(sizes.map(|(key, len)| (key, vec![1; len])))?;
+    tx.commit()?;
+    put_all(&store, scattered(0..20_000))?;
+    store.compact()?;
+    let tx = store.write()?;
+    tx.table("holes")?.retain(|key, value| value.len() < 4000 && key[1] % 2 == 0)?;
+    tx.commit()?;
+    store.checkpoint()?;
+    for round in 0..100u32 {
+        put_all(&store, scattered(20_000 + 8 * round..20_008 + 8 * round))?;
+        if round % 4 == 0 {
+            store.put([0xFF, 0xFF, 0xFF, round as u8], [2; 100_000])?;
+            let killed = disk_of(disk.machine().medium.clone());
+            killed.take_all_space();
+            assert!(killed.store(&options)?.delete([0; 4])?);
+        }
+    }
+    Ok(())
+}
