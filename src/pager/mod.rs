@@ -30,13 +30,13 @@ use std::sync::{Arc, OnceLock};
 use self::copies::Copies;
 use self::heap::Heap;
 use self::output::Output;
-use self::space::Space;
+use self::space::{Demand, Space};
 use self::versions::{Resource, Versions};
 use self::view::Mapping;
 use self::written::Written;
 use crate::disk::{File, Lock};
 use crate::error::Result;
-use crate::page::{Generation, PageNo, TableId};
+use crate::page::{Generation, PAGE_SIZE, PageNo, TableId};
 use crate::trie::Goal;
 
 /// What snapshots still need once their pager is gone.
@@ -241,7 +241,13 @@ impl Pager {
         {
             return Err(error);
         }
-        self.is_streaming |= *goal == Goal::Stream;
+        if *goal == Goal::Stream {
+            self.is_streaming = true;
+            // Growing the file waits for any write, and now there is least likely to be one. If it
+            // fails, the pages that do not fit will meet the cause.
+            let pages = (self.pages_to_write() + self.tuning.write_run() / PAGE_SIZE) as u32;
+            let _ = self.space.secure(Demand { pages, in_runs: 0 }, 0);
+        }
         self.output.set_lazy(goal.is_lazy())
     }
 
