@@ -19,6 +19,14 @@ const ROUNDS: usize = 6;
 /// How often to clear a stretch of the file for large values. Each is longer than the last.
 const CLEARINGS: usize = 12;
 
+/// By how many pages the file is too long, and how many of those are in use. A round that lowers
+/// only the second has still made room for what is at the very end.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Excess {
+    pages: u32,
+    in_use: u32,
+}
+
 struct Compaction<'w> {
     writer: &'w Writer,
     /// The file's length at the start.
@@ -52,7 +60,10 @@ impl Writer {
         // Holes may be left that are too small for the large values at the end.
         for _ in 0..CLEARINGS {
             let stretch = compaction.with_engine(|engine| Ok(engine.stretch_to_clear(ceiling)))?;
-            if excess <= stretch.end.0 / 64 || stretch.is_empty() || compaction.has_long_reader {
+            if excess.pages <= stretch.end.0 / 64
+                || stretch.is_empty()
+                || compaction.has_long_reader
+            {
                 break;
             }
             compaction
@@ -158,23 +169,26 @@ impl Compaction<'_> {
     }
 
     /// Records the space that the last step freed, and says by how much the file is still too long.
-    fn release_space(&mut self) -> Result<u32> {
-        let (layout, mut excess) = (self.layout(Placement::Lowest), 0);
+    fn release_space(&mut self) -> Result<Excess> {
+        let (layout, mut excess) = (self.layout(Placement::Lowest), Excess::default());
         for _ in 0..2 {
             self.wait_for_readers()?;
             excess = self.with_engine(|engine| {
                 engine.checkpoint_head(&layout)?;
-                let target = engine.target().min(self.ceiling);
-                Ok(engine.checkpointer.current().end.0.saturating_sub(target.0))
+                let end = engine.checkpointer.current().end;
+                let target = engine.target().min(self.ceiling).min(end);
+                let holes = engine.pager().free().runs(target..end);
+                let free: u32 = holes.map(|run| run.end.0 - run.start.0).sum();
+                Ok(Excess { pages: end.0 - target.0, in_use: end.0 - target.0 - free })
             })?;
         }
         Ok(excess)
     }
 
-    fn move_down(&mut self) -> Result<u32> {
+    fn move_down(&mut self) -> Result<Excess> {
         let mut excess = self.release_space()?;
         for _ in 0..ROUNDS {
-            if excess == 0 {
+            if excess.pages == 0 {
                 break;
             }
             // A little below where the file should end, to leave room for the branches that move.

@@ -24,17 +24,20 @@ fn compact(store: &Store) -> [u64; 3] {
 #[test]
 #[cfg_attr(windows, ignore = "Windows shortens a file only when it is closed")]
 fn compaction_stays_within_a_small_margin_whatever_the_holes() -> Result<()> {
-    // Holes of two pages, between values of two pages and before values of three.
-    let (_directory, path) = place();
-    let store = Options::new().background_thread(false).open(&path)?;
-    let values =
-        |keys: std::ops::Range<u32>, len| keys.map(move |n| (n.to_be_bytes(), vec![n as u8; len]));
-    edit(&store, |table| table.extend(values(0..2000, 5000).chain(values(2000..3000, 9000))));
-    edit(&store, |table| table.retain_range(..2000u32.to_be_bytes(), |key, _| key[3] % 4 > 0));
-    store.checkpoint()?;
-    let [before, longest, after] = compact(&store);
-    assert!(longest <= before + before / 32 + (256 << 10), "{before} grew to {longest}");
-    assert!(after < store.stats()?.used_pages * 4096 * 21 / 20, "{before} only went to {after}");
+    // Holes of two pages, between values of two pages and before values of three. In the smaller
+    // stores, the last values find no hole until a round has moved the others.
+    for (small, large) in [(2000u32, 1000), (400, 200), (700, 300), (900, 200), (1100, 500)] {
+        let (_directory, path) = place();
+        let store = Options::new().background_thread(false).open(&path)?;
+        let value = |n: u32| vec![n as u8; if n < small { 5000 } else { 9000 }];
+        edit(&store, |table| table.extend((0..small + large).map(|n| (n.to_be_bytes(), value(n)))));
+        edit(&store, |table| table.retain_range(..small.to_be_bytes(), |key, _| key[3] % 4 > 0));
+        store.checkpoint()?;
+        let [before, longest, after] = compact(&store);
+        assert!(longest <= before + before / 32 + (256 << 10), "{before} grew to {longest}");
+        let most = store.stats()?.used_pages * 4096 * 21 / 20;
+        assert!(after < most, "{before} only went to {after}");
+    }
     Ok(())
 }
 
