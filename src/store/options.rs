@@ -72,11 +72,12 @@ impl Options {
     }
 
     /// Whether the handle may use the process's one background thread, which exists only while some
-    /// store has work for it. The default is yes. It checkpoints a store whose writer has gone idle,
-    /// and lets a reader keep its pin between snapshots.
+    /// store has work for it. The default is yes. It writes pages while the writer goes on,
+    /// checkpoints a store whose writer has gone idle, and lets a reader keep its pin between snapshots.
     ///
-    /// Without it, changed pages stay in memory until later commits or [`Store::checkpoint`] write
-    /// them, and each snapshot of a read-only handle costs a few system calls.
+    /// Without it, commits write every page themselves, changed pages stay in memory until later
+    /// commits or [`Store::checkpoint`] write them, and each snapshot of a read-only handle costs a
+    /// few system calls.
     pub fn background_thread(mut self, background_thread: bool) -> Self {
         (self.tuning.has_thread, self.tuning.lingers) = (background_thread, background_thread);
         self
@@ -92,8 +93,9 @@ impl Options {
     /// 64 KiB. The mapped file is the kernel's to cache and does not count.
     ///
     /// A snapshot keeps the changed pages that it began with, up to half of the writer's budget.
-    /// A read-only handle replays the log whatever its own budget: up to that half when it opens,
-    /// and about 15 MiB from then on.
+    /// A read-only handle holds the log, whatever its own budget. Reads of single keys need no more;
+    /// any other makes the log's changed pages again: up to that half when the handle is new, and
+    /// about 15 MiB from then on.
     pub fn memory_budget(self, bytes: usize) -> Self {
         Self { tuning: self.tuning.with_budget(bytes), ..self }
     }
