@@ -57,6 +57,10 @@ impl Pass {
         self.number = self.number.max(is_closing.into());
         draft.begin();
         self.from = draft.sweep(&Task::COPY, self.from.take().unwrap_or_default(), pages)?;
+        if pages < 4 * draft.pager().tuning().slice_pages() {
+            // Such slices come between synced commits, one of which would wait for a whole run.
+            draft.pager().send_copies()?;
+        }
         draft.close_tables()?;
         if self.from.is_some() {
             return Ok(());

@@ -251,6 +251,11 @@ impl Pager {
         self.output.set_lazy(goal.is_lazy())
     }
 
+    /// Has the copies so far written now, though more might have filled their run.
+    pub fn send_copies(&mut self) -> Result<()> {
+        self.output.dispatch()
+    }
+
     /// Syncs the copies of committed pages, which may then take their places. After an error the
     /// caller drops them.
     pub fn sync_copies(&mut self) -> Result<()> {

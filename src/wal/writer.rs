@@ -53,7 +53,8 @@ impl LogWriter {
     /// A sync that grows the file also writes its metadata and takes twice as long, so small
     /// records go into space that is already written.
     fn write_ahead(&mut self, record_size: u64) {
-        let target = (self.written + self.end.len().min(MAX_AHEAD)).next_multiple_of(BLOCK);
+        let ahead = (128 * record_size).clamp(MAX_AHEAD / 4, MAX_AHEAD);
+        let target = (self.written + self.end.len().min(ahead)).next_multiple_of(BLOCK);
         // A block at a time: larger writes make the kernel cache, and later rewrite, larger units.
         while self.written < target && record_size < MAX_AHEAD / 8 {
             let zeros = &[0; BLOCK as usize][(self.written % BLOCK) as usize..];
