@@ -57,10 +57,19 @@ impl Hasher for AddressHasher {
     }
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct Duplicate {
+    pub link: Link,
+    /// The parcel that ends it.
+    pub parcel: ParcelNo,
+    /// Whether it is a long extent that did not take its room at the file's end.
+    pub is_in_hole: bool,
+}
+
 #[derive(Debug, Default)]
 pub struct Copies {
-    /// Each copy and the parcel that ends it, by the address of its original.
-    by_address: HashMap<u64, (Link, ParcelNo), BuildHasherDefault<AddressHasher>>,
+    /// Each copy, by the address of its original.
+    by_address: HashMap<u64, Duplicate, BuildHasherDefault<AddressHasher>>,
     pages: u32,
     /// The first parcel that is not known to be written, and the first not known to be synced.
     pub unwritten: ParcelNo,
@@ -73,34 +82,32 @@ impl Copies {
     }
 
     pub fn runs(&self) -> impl Iterator<Item = Range<PageNo>> {
-        self.by_address.values().map(|(copy, _)| copy.run())
+        self.by_address.values().map(|copy| copy.link.run())
     }
 
     pub fn contains(&self, address: u64) -> bool {
         self.by_address.contains_key(&address)
     }
 
-    pub fn insert(&mut self, address: u64, copy: Link, parcel: ParcelNo) {
-        self.pages += copy.pages();
-        self.by_address.insert(address, (copy, parcel));
+    pub fn insert(&mut self, address: u64, copy: Duplicate) {
+        self.pages += copy.link.pages();
+        self.by_address.insert(address, copy);
     }
 
     #[inline]
-    pub fn take(&mut self, address: u64) -> Option<Link> {
+    pub fn take(&mut self, address: u64) -> Option<Duplicate> {
         if self.by_address.is_empty() {
             return None;
         }
-        let (copy, _) = self.by_address.remove(&address)?;
-        self.pages -= copy.pages();
-        Some(copy)
+        self.by_address.remove(&address).inspect(|copy| self.pages -= copy.link.pages())
     }
 
     /// Takes a copy if a sweep with this goal may link to it.
-    pub fn take_for(&mut self, address: u64, goal: &Goal) -> Option<Link> {
-        let (_, parcel) = self.by_address.get(&address)?;
+    pub fn take_for(&mut self, address: u64, goal: &Goal) -> Option<Duplicate> {
+        let parcel = self.by_address.get(&address)?.parcel;
         let is_ready = match goal {
-            Goal::Copy => *parcel < self.unsynced,
-            Goal::Stream => *parcel < self.unwritten,
+            Goal::Copy => parcel < self.unsynced,
+            Goal::Stream => parcel < self.unwritten,
             _ => true,
         };
         if is_ready { self.take(address) } else { None }

@@ -97,7 +97,7 @@ pub struct Pager {
     copies: Copies,
     /// Whether the transaction has made copies, which may then be of its own pages.
     is_streaming: bool,
-    /// The pages of long extents that slices have put into holes since the last checkpoint. After a
+    /// The pages of long extents that slices have moved into holes since the last checkpoint. After a
     /// crash, single pages might get to those holes first.
     in_holes: u32,
     versions: Versions,
@@ -233,8 +233,8 @@ impl Pager {
             true => self.output.first_unwritten().map(|first| self.copies.unwritten = first),
             false => self.output.finish_copies(),
         };
-        // A copy that may be missing is made again, which meets the cause if that lasts. Only the
-        // work that made it is told of the failure.
+        // A copy that may be missing is made again, which meets the cause if that lasts. Only work
+        // that may have made it is told of the failure.
         let is_own = *goal == Goal::Copy || *goal == Goal::Stream && self.is_streaming;
         if let Err(error) = outcome.inspect_err(|_| self.drop_copies())
             && is_own

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::copies::Link;
+use super::copies::{Duplicate, Link};
 use super::versions::Resource;
 use super::{Output, Pager, View, release};
 use crate::error::Result;
@@ -96,21 +96,20 @@ impl Pager {
             Place::Memory { address } => {
                 if !self.copies.contains(address) {
                     let at = self.allocate_pages(pages, placement)?;
-                    if pages > 1
-                        && task.goal == Goal::Copy
-                        && !self.space.borders_tail(at.plus(pages))
-                    {
-                        self.in_holes = self.in_holes.saturating_add(pages);
-                    }
-                    let copy = self.stage(at, original);
-                    let copy = copy.inspect_err(|_| self.space.release(at..at.plus(pages)))?;
-                    self.copies.insert(address, copy, self.output.parcel());
+                    let is_in_hole = pages > 1 && !self.space.borders_tail(at.plus(pages));
+                    let link = self.stage(at, original);
+                    let link = link.inspect_err(|_| self.space.release(at..at.plus(pages)))?;
+                    let parcel = self.output.parcel();
+                    self.copies.insert(address, Duplicate { link, parcel, is_in_hole });
                 }
                 let Some(copy) = self.copies.take_for(address, &task.goal) else {
                     return Ok(original);
                 };
-                self.note_written(copy.run());
-                copy
+                if copy.is_in_hole && task.goal == Goal::Copy {
+                    self.in_holes = self.in_holes.saturating_add(pages);
+                }
+                self.note_written(copy.link.run());
+                copy.link
             }
         };
         match original {
@@ -131,7 +130,7 @@ impl Pager {
     #[inline]
     fn drop_copy(&mut self, address: u64) {
         if let Some(copy) = self.copies.take(address) {
-            self.space.release(copy.run());
+            self.space.release(copy.link.run());
         }
     }
 

@@ -138,7 +138,8 @@ impl Pager {
     pub fn secure_with_reserve(&mut self, tables_len: usize) -> Result<bool> {
         let pages = self.pages_to_write() as u32 + self.reserve();
         // If the commit fails, the room stays set aside, and the last one's extents need theirs.
-        let committed = self.versions.usage_at(self.committed).demand.in_runs + self.in_holes;
+        let committed = self.versions.usage_at(self.committed).demand.in_runs;
+        let committed = committed.saturating_add(self.in_holes);
         self.space.secure_manifest(self.manifest_room(tables_len), committed)?;
         self.space.secure(Demand { pages, in_runs: self.tail_needed() }, spare(self.reserve()))
     }

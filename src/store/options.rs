@@ -93,9 +93,9 @@ impl Options {
     /// 64 KiB. The mapped file is the kernel's to cache and does not count.
     ///
     /// A snapshot keeps the changed pages that it began with, up to half of the writer's budget.
-    /// A read-only handle holds the log, whatever its own budget. Reads of single keys need no more;
-    /// any other makes the log's changed pages again: up to that half when the handle is new, and
-    /// about 15 MiB from then on.
+    /// A read-only handle holds the log, whatever its own budget. An ordered read of a changed
+    /// table, or a commit that does more than put and delete keys, has it make the changed pages
+    /// too: up to that half when the handle is new, and about 15 MiB from then on.
     pub fn memory_budget(self, bytes: usize) -> Self {
         Self { tuning: self.tuning.with_budget(bytes), ..self }
     }

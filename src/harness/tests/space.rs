@@ -124,22 +124,26 @@ fn a_write_that_fails_in_the_background_thread_fails_its_load_or_is_made_again()
     Ok(())
 }
 
+/// Puts values of one page and of many, and removes some of each.
+fn make_holes(store: &Store) -> Result<()> {
+    let sizes = (0..4000u16).map(|n| (n.to_be_bytes(), if n < 20 { 100_000 } else { 3000 }));
+    let tx = store.write()?;
+    tx.table("holes")?.extend(sizes.map(|(key, len)| (key, vec![1; len])))?;
+    tx.commit()?;
+    put_all(store, scattered(0..20_000))?;
+    store.compact()?;
+    let tx = store.write()?;
+    tx.table("holes")?.retain(|key, value| value.len() < 4000 && key[1] % 2 == 0)?;
+    tx.commit()?;
+    store.checkpoint()
+}
+
 #[test]
 fn large_values_that_went_into_holes_find_room_again_after_a_kill_on_a_full_disk() -> Result<()> {
     let options = Options::new().memory_budget(8 << 20);
     let disk = disk_of(Medium::default());
     let store = disk.store(&options)?;
-    // Values of one page and of many, of which some then leave holes.
-    let sizes = (0..4000u16).map(|n| (n.to_be_bytes(), if n < 20 { 100_000 } else { 3000 }));
-    let tx = store.write()?;
-    tx.table("holes")?.extend(sizes.map(|(key, len)| (key, vec![1; len])))?;
-    tx.commit()?;
-    put_all(&store, scattered(0..20_000))?;
-    store.compact()?;
-    let tx = store.write()?;
-    tx.table("holes")?.retain(|key, value| value.len() < 4000 && key[1] % 2 == 0)?;
-    tx.commit()?;
-    store.checkpoint()?;
+    make_holes(&store)?;
     for round in 0..100u32 {
         put_all(&store, scattered(20_000 + 8 * round..20_008 + 8 * round))?;
         if round % 4 == 0 {
@@ -149,5 +153,27 @@ fn large_values_that_went_into_holes_find_room_again_after_a_kill_on_a_full_disk
             assert!(killed.store(&options)?.delete([0; 4])?);
         }
     }
+    Ok(())
+}
+
+#[test]
+fn a_large_value_whose_copies_keep_failing_does_not_make_the_file_grow() -> Result<()> {
+    let disk = disk_of(Medium::default());
+    let store = disk.store(&Options::new().memory_budget(8 << 20))?;
+    make_holes(&store)?;
+    store.put([], vec![2; 900_000])?;
+    put_all(&store, scattered(0..100))?;
+    let before = store.stats()?.file_bytes;
+    for _ in 0..300 {
+        let steps = disk.machine().steps..usize::MAX;
+        disk.machine().faults = Faults::At { steps, reads: false, syncs: false };
+        let tx = store.write()?;
+        disk.machine().faults = Faults::None;
+        tx.table("main")?.put("small", [3; 2000])?;
+        tx.commit()?;
+    }
+    let after = store.stats()?.file_bytes;
+    assert!(after <= before + (1 << 20), "{before} grew to {after}");
+    assert_eq!(len(&store)?, 20_002);
     Ok(())
 }
